@@ -1,0 +1,1 @@
+"""The modelling language: units, ports, relations and the graph that joins them."""

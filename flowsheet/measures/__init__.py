@@ -1,0 +1,17 @@
+"""Engineering measures at the boundary. Inside, every number is SI."""
+
+from flowsheet.measures.convert import Value, flow_coefficient, to_si, to_si_array
+from flowsheet.measures.dimensions import describe, dimension, si_measure
+from flowsheet.measures.restatement import Restatement, Scale
+
+__all__ = [
+    "Restatement",
+    "Scale",
+    "Value",
+    "describe",
+    "dimension",
+    "flow_coefficient",
+    "si_measure",
+    "to_si",
+    "to_si_array",
+]

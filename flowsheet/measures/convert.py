@@ -1,0 +1,187 @@
+"""From what users pass as a number to a float in SI."""
+
+from __future__ import annotations
+
+import math
+import numbers
+import re
+from collections.abc import Iterable, Mapping, Set
+from decimal import Decimal
+from typing import Any, Protocol, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from flowsheet.errors import ModelError
+from flowsheet.measures.catalogue import Measure, of_quantity, read
+from flowsheet.measures.dimensions import declared, describe, sentence, shown
+from flowsheet.measures.grammar import Unreadable, split_number, tidy
+
+
+class Quantity(Protocol):
+    """A pint quantity from any registry, described so that pint need not be imported."""
+
+    @property
+    def magnitude(self) -> Any: ...
+
+    def to_root_units(self) -> Any: ...
+
+
+Value: TypeAlias = float | str | Quantity
+
+_FLOW = "m^3/s"
+_FLOW_COEFFICIENT = "m^3/s/Pa^0.5"
+_ROOT_BAR = math.sqrt(1e5)
+
+
+def to_si(
+    value: object, measure: str, name: str, *, difference: bool = False, infinite: bool = False
+) -> float:
+    """A number (SI already), a text or a pint quantity as a float in the declared `measure`.
+
+    A `difference` has no offset: a step of "5 °C" is 5 K. `infinite` allows ±inf.
+    """
+    if type(value) is float and math.isfinite(value):
+        return value
+    try:
+        number, given = _number_and_measure(value, measure, name)
+        si = number
+        if given is not None:
+            si = number * given.factor + _checked_offset(given, measure, name, difference)
+        if math.isnan(si):
+            raise Unreadable("it is not a number")
+        if math.isinf(si) and not (infinite and math.isinf(number)):
+            raise Unreadable("it must be finite")
+    except Unreadable as cause:
+        raise _refusal(value, name, cause) from None
+    return si
+
+
+def to_si_array(
+    values: object, measure: str, name: str, *, difference: bool = False
+) -> NDArray[np.float64]:
+    """A sequence of values, an array, a Series or a pint array as a new 1-D array in SI."""
+    elements: Any = getattr(values, "magnitude", values)
+    if (
+        isinstance(elements, str | bytes | Mapping | Set)
+        or not isinstance(elements, Iterable)
+        or getattr(elements, "ndim", 1) != 1
+    ):
+        raise _refusal(values, name, Unreadable("it must be a flat sequence of values"))
+    if _all_finite_numbers(elements):
+        si = np.array(elements, dtype=float)
+    else:
+        si = np.array(
+            [
+                to_si(element, measure, f"{name}[{position}]", difference=difference)
+                for position, element in enumerate(elements)
+            ]
+        )
+    if not _is_quantity(values):
+        return si
+    try:
+        given = of_quantity(values)
+        return si * given.factor + _checked_offset(given, measure, name, difference)
+    except Unreadable as cause:
+        raise _refusal(values, name, cause) from None
+
+
+def flow_coefficient(value: object, name: str, *, trade: bool) -> float:
+    """A valve's coefficient in m³/s/√Pa, for a liquid as dense as water.
+
+    With `trade`, a plain number or a flow is a Kv: the m³/h that pass at a drop of 1 bar.
+    Without, a plain number is SI. A US datasheet's Cv is "12 gpm/psi^0.5" in either case.
+    """
+    try:
+        _, given = _number_and_measure(value, _FLOW_COEFFICIENT, name)
+        is_flow = given is not None and given.dimension == read(_FLOW).dimension
+        if is_flow and not trade:
+            raise Unreadable(
+                "it is a flow with no pressure drop. Give a flow at 1 bar as `Kv`, "
+                "or a US datasheet's Cv in 'gpm/psi^0.5'"
+            )
+    except Unreadable as cause:
+        raise _refusal(value, name, cause) from None
+    if is_flow:
+        return to_si(value, _FLOW, name) / _ROOT_BAR
+    coefficient = to_si(value, _FLOW_COEFFICIENT, name)
+    return coefficient / 3600 / _ROOT_BAR if trade and given is None else coefficient
+
+
+def _number_and_measure(value: Any, measure: str, name: str) -> tuple[float, Measure | None]:
+    """The measure is None for a plain number, written out or not."""
+    if isinstance(value, str):
+        number, rest = split_number(tidy(value))
+        return number, _as_meant(rest, measure, name) if rest else None
+    if _is_quantity(value):
+        return _plain(value.magnitude), of_quantity(value)
+    return _plain(value), None
+
+
+def _as_meant(text: str, measure: str, name: str) -> Measure:
+    """Let the wanted dimension settle what "5 C", "J/kg*K" and "60 rpm" mean."""
+    wanted = declared(measure, name).dimension if measure else ()
+    if "rad" not in measure:
+        text = re.sub(r"\brpm\b", "(1/min)", text)
+    thermal = "A" not in dict(wanted)
+    given = read(text, thermal=thermal)
+    if measure and given.dimension != wanted:
+        other = read(text, thermal=thermal, star_divides=True)
+        if other.dimension == wanted:
+            return other
+    return given
+
+
+def _checked_offset(given: Measure, measure: str, name: str, difference: bool) -> float:
+    if measure:
+        wanted = declared(measure, name)
+        if given.dimension != wanted.dimension:
+            raise Unreadable(
+                f"it has the wrong dimension. It is {_kind(describe(dict(given.dimension)))}, "
+                f"and must be {_kind(measure.removeprefix('delta_'))}"
+            )
+        difference = difference or wanted.difference
+    return 0.0 if difference else given.offset
+
+
+def _kind(measure: str) -> str:
+    return "dimensionless" if measure == "1" else f"convertible to {measure}"
+
+
+def _plain(value: Any) -> float:
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    # NumPy counts its durations as integers, whatever their unit.
+    if isinstance(value, numbers.Real | Decimal | np.bool_) and type(value) is not np.timedelta64:
+        try:
+            return float(value)
+        except (OverflowError, ValueError):
+            raise Unreadable("it must be finite") from None
+    if type(value).__module__.startswith("casadi"):
+        raise Unreadable(
+            "it is a CasADi expression, and a number is needed. "
+            "To make a quantity follow an expression, use the flowsheet's `drive`"
+        )
+    if isinstance(value, numbers.Complex):
+        raise Unreadable("it must be a real number")
+    if isinstance(value, Iterable):
+        raise Unreadable("it must be a single value")
+    raise Unreadable("it must be a number in SI, a text such as '60 L/min', or a pint quantity")
+
+
+def _is_quantity(value: object) -> bool:
+    return hasattr(type(value), "to_root_units")
+
+
+def _all_finite_numbers(elements: Any) -> bool:
+    dtype = getattr(elements, "dtype", None)
+    if not isinstance(dtype, np.dtype) or dtype.kind not in "fiub" or np.ma.is_masked(elements):
+        return False
+    return bool(np.isfinite(elements).all())
+
+
+def _refusal(value: object, name: str, cause: Unreadable) -> ModelError:
+    if isinstance(value, int) and value.bit_length() > 1024:  # Python may refuse to print it
+        return ModelError(f"`{name}` is too large: {sentence(cause)}")
+    plainly = value.item() if isinstance(value, np.floating | np.str_) else value
+    return ModelError(f"`{name}` cannot be {shown(plainly)}: {sentence(cause)}")

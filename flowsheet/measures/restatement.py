@@ -1,0 +1,86 @@
+"""The measures in which a result is shown: what stands behind `.to("min", "mol/L", "degC")`."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+from flowsheet.errors import ModelError
+from flowsheet.measures.catalogue import Dimension, Measure, read
+from flowsheet.measures.dimensions import declared, describe, sentence, shown
+from flowsheet.measures.grammar import Unreadable, tidy
+
+
+@dataclass(frozen=True)
+class Scale:
+    """shown = si * factor + offset, in the measure that `label` names."""
+
+    factor: float = 1.0
+    offset: float = 0.0
+    label: str = ""
+
+
+@dataclass(frozen=True)
+class Restatement:
+    """Each quantity of a target's dimension is shown in that target, and all others in SI."""
+
+    targets: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        targets = (self.targets,) if isinstance(self.targets, str) else self.targets
+        seen: dict[Dimension, str] = {}
+        for target in targets:
+            dimension = _meaning(target).dimension
+            if dimension in seen:
+                raise ModelError(
+                    f"{seen[dimension]!r} and {target!r} are both measures of "
+                    f"{describe(dict(dimension))}. Give one measure for each dimension."
+                )
+            seen[dimension] = target.strip()
+        object.__setattr__(self, "targets", tuple(seen.values()))
+
+    def also(self, *measures: str) -> Restatement:
+        """With these targets too, each in place of an earlier one of its dimension."""
+        targets = self.targets + Restatement(measures).targets
+        return Restatement(tuple({_meaning(text).dimension: text for text in targets}.values()))
+
+    def scale(self, measure: str, *, difference: bool = False) -> Scale:
+        """How to show a quantity declared in `measure`, or a `difference` of two such."""
+        in_si = Scale(label="" if measure == "1" else measure.replace("delta_", ""))
+        if not (measure and self.targets):
+            return in_si
+        own = declared(measure)
+        for label in self.targets:
+            target = _meaning(label)
+            if target.dimension != own.dimension:
+                continue
+            if not target.offset:
+                return Scale(1 / target.factor, 0.0, "" if label == "1" else label)
+            if "J" in measure:  # an energy density has a pressure's dimension, but no gauge
+                return in_si
+            if difference or own.difference:
+                return Scale(1 / target.factor, 0.0, _without_gauge(label))
+            return Scale(1 / target.factor, -target.offset / target.factor, label)
+        return in_si
+
+    @property
+    def time(self) -> Scale:
+        """How to show a time. A rate of change is divided by its factor."""
+        return self.scale("s")
+
+
+def _meaning(target: str) -> Measure:
+    try:
+        if not isinstance(target, str):
+            raise Unreadable("it is not text")
+        return read(target, thermal=True)
+    except Unreadable as cause:
+        raise ModelError(
+            f"A result cannot be restated in {shown(target)}: {sentence(cause)} "
+            "Give each measure by itself, as in .to('min', 'mol/L', 'degC')."
+        ) from None
+
+
+def _without_gauge(label: str) -> str:
+    gauge = re.fullmatch("(.*(?:bar|psi|pa))g", tidy(label), re.IGNORECASE)
+    return gauge[1] if gauge else label

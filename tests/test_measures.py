@@ -46,6 +46,7 @@ SPELLINGS = [
     ("K", 298.15, ["77 degF", "77 F", "77 ℉", "536.67 R", "298.15 °K", "25 degrees Celsius"]),
     ("K", 233.15, ["−40 °C", "-40 °F", "– 40 degC"]),
     ("delta_K", 5, ["5 °C", "9 degF", "5 K", "5 Δ°C", "5 delta_degC"]),
+    ("J", 1055.056e6, ["1 MMBtu", "1e6 btu"]),
     ("K/s", 1, ["60 °C/min", "108 F/min"]),
     ("Pa", 301325, ["2 barg", "2 bar(g)", "2 bar g", "200 kPag", "200 kPa (gauge)"]),
     ("Pa", 30 * PSI + 101325, ["30 psig", "30 PSIG"]),
@@ -224,7 +225,7 @@ def test_si_measures():
     others = {"L/min": "m^3/s", "degC": "K", "delta_degF": "delta_K", "barg": "Pa", "%": "1"}
     assert {measure: si_measure(measure, "x") for measure in others} == others
     for measure in ("blorps", "m^", 5, None, ["m"]):
-        with pytest.raises(ModelError, match="`tank.x`"):
+        with pytest.raises(ModelError, match=r"`tank\.x`"):
             si_measure(measure, "tank.x")
 
 

@@ -69,7 +69,7 @@ _TRADE = {
     "kgmol": "kmol",
     "lbmol": "mol*lb/g",
     "lbmole": "lbmol",
-    "btu": "Btu",
+    "btu": "british_thermal_unit",
     "mmbtu": "megaBtu",
     "psi": "pound_force_per_square_inch",
     "psid": "delta_psi",
@@ -115,10 +115,10 @@ def product(powers: Iterable[tuple[Measure, Fraction]]) -> Measure:
         for base, inner in measure.dimension:
             exponents[base] += inner * exponent
     try:
-        factor = math.prod(measure.factor ** float(exponent) for measure, exponent in powers)
+        factor = math.prod(math.pow(measure.factor, exponent) for measure, exponent in powers)
     except OverflowError:
         factor = math.inf
-    if not (isinstance(factor, float | int) and 0 < factor < math.inf):
+    if not 0 < factor < math.inf:
         raise Unreadable("its measure is too large or too small for a number")
     return Measure(tuple(sorted(item for item in exponents.items() if item[1])), float(factor))
 
@@ -172,7 +172,7 @@ def _looked_up(name: str) -> Measure:
 def _from_pint(quantity_class: Any, name: str) -> Measure:
     zero, one, two = (quantity_class(size, name).to_root_units() for size in (0, 1, 2))
     offset, factor = float(zero.magnitude), float(one.magnitude - zero.magnitude)
-    if not math.isclose(two.magnitude, offset + 2 * factor):
+    if factor <= 0 or not math.isclose(two.magnitude, offset + 2 * factor):
         raise Unreadable(f"`{name}` is not a linear unit")
     exponents = {base: exact(float(power)) for base, power in one.dimensionality.items()}
     if strange := set(exponents) - set(_BASE.values()):

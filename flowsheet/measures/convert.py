@@ -68,6 +68,7 @@ def to_si_array(
         or getattr(elements, "ndim", 1) != 1
     ):
         raise _refusal(values, name, Unreadable("it must be a flat sequence of values"))
+    si: NDArray[np.float64]
     if _all_finite_numbers(elements):
         si = np.array(elements, dtype=float)
     else:
@@ -152,7 +153,8 @@ def _plain(value: Any) -> float:
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     # NumPy counts its durations as integers, whatever their unit.
-    if isinstance(value, numbers.Real | Decimal | np.bool_) and type(value) is not np.timedelta64:
+    is_duration = isinstance(value, np.timedelta64)
+    if isinstance(value, numbers.Real | Decimal | np.bool_) and not is_duration:
         try:
             return float(value)
         except (OverflowError, ValueError):

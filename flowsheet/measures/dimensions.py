@@ -72,7 +72,7 @@ def declared(measure: str, name: str = "") -> Measure:
 
 def shown(value: object) -> str:
     """A value as a message quotes it, cut short."""
-    text = repr(value[:61] if isinstance(value, str) else value)
+    text = repr(value[:61]) if isinstance(value, str) else " ".join(repr(value).split())
     return text if len(text) <= 60 else f"{text[:57]}..."
 
 

@@ -32,9 +32,9 @@ _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in [
         (r"\*\*", "^"),
-        (r"(?:°|deg(?:rees?)?) ?([CFKR])(?![A-Za-z])", r"deg\1"),
+        (r"(?:°|deg(?:rees?)?) ?([CFKR])(?![A-Za-z])", r" deg\1"),
         (r"(?i:degrees? )(?=(?i:celsius|fahrenheit|kelvin|rankine))", ""),
-        (r"Δ ?", "delta_"),
+        (r"(?:Δ|delta_) *", "delta_"),
         (r"(bar|psi|Pa) ?\((g|a)(?:auge|bs)?\)", r"\1\2"),
         (r"(bar|psi|Pa) (g|a)(?:auge|bs)?$", r"\1\2"),
         (r"(?<![A-Za-z])(lb|kg|g)[- ]mol(?:es?)?\b(?![-^])", r"\1mol"),
@@ -75,7 +75,7 @@ def tidy(text: str) -> str:
     text = " ".join(unicodedata.normalize("NFKC", text).translate(_SIGNS).split())
     for pattern, replacement in _RESPELLINGS:
         text = pattern.sub(replacement, text)
-    return text
+    return " ".join(text.split())
 
 
 def split_number(text: str) -> tuple[float, str]:

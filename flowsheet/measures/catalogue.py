@@ -115,12 +115,14 @@ def product(powers: Iterable[tuple[Measure, Fraction]]) -> Measure:
         for base, inner in measure.dimension:
             exponents[base] += inner * exponent
     try:
-        factor = math.prod(math.pow(measure.factor, exponent) for measure, exponent in powers)
+        factor: float = math.prod(
+            [math.pow(measure.factor, exponent) for measure, exponent in powers]
+        )
     except OverflowError:
         factor = math.inf
     if not 0 < factor < math.inf:
         raise Unreadable("its measure is too large or too small for a number")
-    return Measure(tuple(sorted(item for item in exponents.items() if item[1])), float(factor))
+    return Measure(tuple(sorted(item for item in exponents.items() if item[1])), factor)
 
 
 def of_quantity(quantity: Any) -> Measure:

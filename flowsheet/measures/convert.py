@@ -65,7 +65,7 @@ def to_si_array(
     if (
         isinstance(elements, str | bytes | Mapping | Set)
         or not isinstance(elements, Iterable)
-        or getattr(elements, "ndim", 1) != 1
+        or len(getattr(elements, "shape", [0])) != 1
     ):
         raise _refusal(values, name, Unreadable("it must be a flat sequence of values"))
     si: NDArray[np.float64]

@@ -1,0 +1,8 @@
+"""A plant's flowsheet diagram as SVG.
+
+The passes run course → figures → placement → routing → svg.
+"""
+
+from flowsheet.display.diagram.drawing import Diagram, draw
+
+__all__ = ["Diagram", "draw"]

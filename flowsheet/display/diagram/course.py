@@ -1,0 +1,228 @@
+"""Which way everything flows on the page: decided on the graph, before any size is known."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import networkx as nx
+
+from flowsheet.display.diagram.symbols import JACKETS, UNDERFLOW
+from flowsheet.language.sketch import Item, Link, Sketch
+
+Node = TypeVar("Node", bound=Hashable)
+
+# A way through a unit: its name, and "hot" or "cold" in an exchanger.
+Passage = tuple[str, str]
+
+_FITTINGS = {"valve", "check_valve", "pump", "pipe", "exchanger", "jacket", "instrument"}
+_MINOR = _FITTINGS | {"feed", "product", "mixer", "splitter"}
+
+
+@dataclass
+class Course:
+    """A figure is a unit and any jacket around it. It goes by that unit's name.
+
+    The links in `heading` shape the layout: streams, and the links of parts that have no stream.
+    A direction or heading is 1 for rightwards and -1 for leftwards.
+    """
+
+    items: dict[str, Item]
+    links: list[Link]
+    hosts: dict[str, str]  # the vessel that a jacket surrounds
+    heading: dict[Link, int] = field(default_factory=dict)
+    direction: dict[Passage, int] = field(default_factory=dict)
+    second: set[Passage] = field(default_factory=set)  # jackets and exchangers' shell sides
+    returns: dict[Link, int] = field(default_factory=dict)  # recycles: -1 above, 1 below
+    order: list[str] = field(default_factory=list)  # figures, each after those left of it
+    rightward: dict[str, list[str]] = field(default_factory=dict)
+    straight: set[Link] = field(default_factory=set)  # these join figures into trains
+
+    def figure(self, unit: str) -> str:
+        return self.hosts.get(unit, unit)
+
+    def ends(self, link: Link) -> tuple[Passage, Passage]:
+        def passage(unit: str, port: str) -> Passage:
+            two_sided = link.kind == "stream" and self.items[unit].icon == "exchanger"
+            return unit, ("cold" if port.startswith("cold") else "hot") if two_sided else ""
+
+        return passage(link.source, link.source_port), passage(link.target, link.target_port)
+
+    def left_and_right(self, link: Link) -> tuple[str, str]:
+        source, target = self.figure(link.source), self.figure(link.target)
+        return (source, target) if self.heading[link] > 0 else (target, source)
+
+
+def plan_course(sketch: Sketch) -> Course:
+    items = {item.name: item for item in sketch.items}
+    hosts: dict[str, str] = {}
+    jacketed: set[str] = set()
+    links: dict[object, Link] = {}
+    for link in sketch.links:
+        jacket, vessel = sorted((link.source, link.target), key=lambda u: items[u].icon != "jacket")
+        fits = items[jacket].icon == "jacket" and items[vessel].icon in JACKETS
+        if link.kind == "heat" and fits and jacket not in hosts and vessel not in jacketed:
+            hosts[jacket] = vessel
+            jacketed.add(vessel)
+        else:  # one line stands for all the signals between two units
+            key = link if link.kind == "stream" else (link.kind, link.source, link.target)
+            links.setdefault(key, link)
+    course = Course(items, list(links.values()), hosts)
+    _direct(course, _shaping_links(course))
+    _order(course)
+    _straighten(course)
+    return course
+
+
+def _shaping_links(course: Course) -> list[Link]:
+    plant: nx.Graph[str] = nx.Graph(list(course.hosts.items()))
+    plant.add_edges_from((link.source, link.target) for link in course.links)
+    piped = {link.source for link in course.links if link.kind == "stream"}
+    dry = {unit for part in nx.connected_components(plant) if not part & piped for unit in part}
+    return [
+        link
+        for link in course.links
+        if link.kind == "stream"
+        or (link.source in dry and link.source != link.target and link.kind == "signal")
+    ]
+
+
+def _direct(course: Course, links: list[Link]) -> None:
+    """The process runs rightwards, a utility along the units it serves, and recycles back."""
+    flow: nx.MultiDiGraph[Passage] = nx.MultiDiGraph()
+    flow.add_edges_from((*course.ends(link), link, {}) for link in links)
+    rank = {passage: n for n, passage in enumerate(_downstream_order(flow))}
+    heat: nx.Graph[str] = nx.Graph(list(course.hosts.items()))
+    heat.add_edges_from((link.source, link.target) for link in course.links if link.kind == "heat")
+
+    def importance(circuit: list[Passage]) -> tuple[int, int]:
+        return -sum(course.items[unit].icon not in _MINOR for unit, _ in circuit), -len(circuit)
+
+    circuits = [sorted(part, key=rank.__getitem__) for part in nx.weakly_connected_components(flow)]
+    place: dict[str, int] = {}
+    for circuit in sorted(circuits, key=importance):
+        served = [place[near] for unit, _ in circuit for near in _served(unit, heat, place)]
+        way = -1 if served and served[0] >= served[-1] else 1
+        turned: list[Passage] = []
+        members = {unit for unit, _ in circuit}
+        for passage in circuit:
+            unit = passage[0]
+            if unit in course.hosts or unit in place:
+                course.second.add(passage)
+            place.setdefault(unit, way * rank[passage])
+        for passage in circuit:
+            other_side = passage[0], "hot" if passage[1] == "cold" else "cold"
+            met_twice = (
+                course.hosts.get(passage[0]) in members
+                or other_side in flow
+                and other_side not in course.direction
+            )
+            if passage in course.second and met_twice:
+                turned += _run_to_the_boundary(course, flow, passage)
+            for _, target in flow.out_edges(passage):
+                if rank[target] <= rank[passage]:
+                    turned += _return_run(course, flow, passage, target)
+        _set_directions(course, flow, circuit, set(turned), way, rank)
+
+
+def _served(unit: str, heat: nx.Graph[str], place: dict[str, int]) -> list[str]:
+    """The unit of an earlier circuit that this one is, or heats directly or through a wall."""
+    near = nx.single_source_shortest_path_length(heat, unit, 2) if unit in heat else [unit]
+    return [other for other in near if other in place][:1]
+
+
+def _set_directions(
+    course: Course,
+    flow: nx.MultiDiGraph[Passage],
+    circuit: list[Passage],
+    turned: set[Passage],
+    way: int,
+    rank: dict[Passage, int],
+) -> None:
+    low: set[Passage] = set()  # what follows a separator's bottom stays below the main line
+    for source in circuit:
+        course.direction[source] = -way if source in turned else way
+        for _, target, link in flow.out_edges(source, keys=True):
+            is_low = link.source_port in UNDERFLOW or source in low
+            if is_low and course.items[target[0]].icon in _MINOR:
+                low.add(target)
+            back = rank[target] <= rank[source] or source in turned or target in turned
+            course.heading[link] = -way if back else way
+            if back:
+                course.returns[link] = 1 if is_low or link.kind != "stream" else -1
+
+
+def _is_fitting(course: Course, flow: nx.MultiDiGraph[Passage], passage: Passage) -> bool:
+    in_line = flow.in_degree(passage) == flow.out_degree(passage) == 1
+    return in_line and course.items[passage[0]].icon in _FITTINGS
+
+
+def _return_run(
+    course: Course, flow: nx.MultiDiGraph[Passage], last: Passage, target: Passage
+) -> list[Passage]:
+    """The pumps and valves on a recycle, which face back along it."""
+    run = []
+    while last != target and _is_fitting(course, flow, last):
+        run.append(last)
+        last = next(flow.predecessors(last))
+    return [] if last == target else run
+
+
+def _run_to_the_boundary(
+    course: Course, flow: nx.MultiDiGraph[Passage], start: Passage
+) -> list[Passage]:
+    """The line from a stream's second pass through a figure, if only fittings lie on it."""
+    for onward in (flow.successors, flow.predecessors):
+        run = [start]
+        while (passage := next(onward(run[-1]), None)) and passage != start:
+            run.append(passage)
+            if flow.degree(passage) == 1:
+                return run
+            if not _is_fitting(course, flow, passage) or passage[0] == start[0]:
+                break
+    return []
+
+
+def _order(course: Course) -> None:
+    graph: nx.DiGraph[str] = nx.DiGraph()
+    graph.add_nodes_from(map(course.figure, course.items))
+    graph.add_edges_from(map(course.left_and_right, course.heading))
+    course.order = _downstream_order(graph)
+    rank = {name: n for n, name in enumerate(course.order)}
+    course.rightward = {a: [b for b in graph[a] if rank[b] > rank[a]] for a in course.order}
+
+
+def _straighten(course: Course) -> None:
+    """Give each figure one straight link on either side, favouring the longest way through."""
+    before, after = dict.fromkeys(course.order, 0), dict.fromkeys(course.order, 0)
+    for name in course.order:
+        for other in course.rightward[name]:
+            before[other] = max(before[other], before[name] + 1)
+    for name in reversed(course.order):
+        after[name] = max((after[other] + 1 for other in course.rightward[name]), default=0)
+
+    def length(link: Link) -> int:
+        left, right = course.left_and_right(link)
+        return before[left] + after[right]
+
+    taken: set[tuple[str, str]] = set()
+    for link in sorted(course.heading, key=length, reverse=True):
+        left, right = course.left_and_right(link)
+        sides = {(left, "right"), (right, "left")}
+        in_line = all(
+            end not in course.second and course.direction[end] == course.heading[link]
+            for end in course.ends(link)
+        )
+        if in_line and right in course.rightward[left] and not sides & taken:
+            taken |= sides
+            course.straight.add(link)
+
+
+def _downstream_order(graph: nx.DiGraph[Node]) -> list[Node]:
+    """Reverse postorder from the sources: only an edge that closes a loop points backwards."""
+    roots: Iterable[Node] = sorted(graph, key=lambda node: graph.in_degree(node) > 0)
+    rooted: nx.DiGraph[Node] = nx.DiGraph()
+    rooted.add_nodes_from(roots)
+    rooted.add_edges_from(graph.edges())
+    return list(nx.dfs_postorder_nodes(rooted))[::-1]

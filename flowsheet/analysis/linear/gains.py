@@ -1,0 +1,71 @@
+"""Steady gains and the relative gain array, integrators included."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from flowsheet.analysis.linear.frequency import refined_solve
+from flowsheet.analysis.linear.statespace import Array, add_product
+from flowsheet.analysis.linear.system import System
+from flowsheet.analysis.linear.transfer import transfer_function
+
+
+def steady_gains(system: System) -> Array:
+    """The gain of each channel. One that integrates is infinite, with the sign of its ramp."""
+    gains, integrators = _asymptotes(system)
+    return np.where(integrators > 0, np.copysign(np.inf, gains), gains)
+
+
+def steady_relative_gains(system: System) -> Array | None:
+    """The limit of the RGA at low frequency, or None if the gains are singular there."""
+    gains, integrators = _asymptotes(system)
+    # The RGA ignores a factor common to a row or a column, be it 1/s.
+    for axis in (1, 0):
+        leading = integrators == integrators.max(axis=axis, keepdims=True)
+        if (relative := relative_gains(gains * leading)) is not None:
+            return relative
+    return None
+
+
+def relative_gains(gains: Array) -> Array | None:
+    """Bristol's array, by the pseudo-inverse if the matrix is not square; None if singular."""
+    # A matrix that is not square may be rescaled along its shorter side only.
+    for axis in (0, 1):
+        if gains.shape[axis] >= gains.shape[1 - axis]:
+            sizes = abs(gains).max(axis=axis, keepdims=True)
+            gains = gains / np.where(sizes, sizes, 1)
+    if np.linalg.matrix_rank(gains, rtol=1e-12) < min(gains.shape):
+        return None
+    return np.asarray(gains * np.linalg.pinv(gains).T)
+
+
+def _asymptotes(system: System) -> tuple[Array, Array]:
+    """The k and n with which each channel tends to k / sⁿ at low frequency, for n ≥ 0."""
+    # Dead time shifts the gain where integrators cancel, as in (1 − exp(−θs))/s.
+    rational = system.pruned().rational(2)
+    gains, integrators = np.zeros(system.shape), np.zeros(system.shape, int)
+    if (regular := _regular_gains(rational)) is not None:
+        return regular, integrators
+    for place in np.ndindex(system.shape):
+        channel = rational.channel(*place)
+        if (regular := _regular_gains(channel)) is not None:
+            gains[place] = regular.item()
+        elif (function := transfer_function(channel, 0)).integrators >= 0:
+            gains[place], integrators[place] = function.gain, function.integrators
+    return gains, integrators
+
+
+def _regular_gains(system: System) -> Array | None:
+    """D − C A⁻¹ B, or None if A is singular: then a nudge of its entries upsets a solution."""
+    A, random = system.A, np.random.default_rng(0)
+    if not A.shape[0]:
+        return np.asarray(system.D.toarray())
+    nudged, probe = A.copy(), random.normal(size=(A.shape[0], 1))
+    nudged.data = A.data * (1 + 1e-14 * random.normal(size=A.nnz))
+    try:
+        states = refined_solve(A, np.hstack([probe, system.B.toarray()]))
+        if not np.allclose(refined_solve(nudged, probe), states[:, :1], rtol=0.1, atol=0):
+            return None
+    except RuntimeError:
+        return None
+    return add_product(system.D.toarray(), system.C, -states[:, 1:])

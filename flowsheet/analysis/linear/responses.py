@@ -1,0 +1,76 @@
+"""Responses in time, by the matrix exponential."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+
+from flowsheet.analysis.linear.statespace import Array, StateSpace, eigenvalues
+from flowsheet.analysis.linear.system import System
+
+# The Padé order for a dead time inside a loop. Any other dead time is an exact shift.
+LOOP_ORDER = 40
+
+
+def held_response(channel: System, t: Array, changes: Array, values: Array) -> Array:
+    """The response from rest to an input that takes each of `values` at one of `changes`."""
+    total = np.zeros(len(t))
+    for delay, path in _paths(channel):
+        total += _march(path, np.zeros(len(path.A)), t, changes + delay, values)
+    return total
+
+
+def step_response(channel: System, t: Array) -> Array:
+    """The response to a unit step at time 0."""
+    return held_response(channel, t, np.zeros(1), np.ones(1))
+
+
+def impulse_response(channel: System, t: Array) -> Array:
+    """The response to a unit impulse at time 0, less any impulse that passes straight through."""
+    total = np.zeros(len(t))
+    for delay, path in _paths(channel):
+        total += _march(path, path.B[:, 0], t, np.array([delay]), np.zeros(1))
+    return total
+
+
+def horizon(system: System) -> float:
+    """A time in which the responses settle, or show how they grow."""
+    system = system.pruned()
+    poles = eigenvalues(system.approximated(dict.fromkeys(system.looped(), 4)).A)
+    poles, waiting = poles[poles != 0], sum(system.delays)
+    if not len(poles):
+        return 4 * waiting or 1.0
+    if (poles.real > 0).any():
+        return float(waiting + 4 / poles.real.max())
+    lags = 1 / np.maximum(-poles.real, abs(poles) / 20)
+    return float(waiting + lags.sum() + 5 * np.linalg.norm(lags))
+
+
+def _paths(channel: System) -> Iterator[tuple[float, StateSpace]]:
+    for delay, path in channel.approximated(dict.fromkeys(channel.looped(), LOOP_ORDER)).paths():
+        yield delay, path.balanced()
+
+
+def _march(model: StateSpace, start: Array, t: Array, changes: Array, values: Array) -> Array:
+    """The output at `t` of a model that is in the state `start` at the first change."""
+    n = len(start)
+    generator = np.block([[model.A, model.B], [np.zeros((1, n + 1))]])
+    reading = np.r_[model.C[0], model.D[0]]
+
+    @lru_cache(maxsize=32)
+    def transition(span: float) -> Array:
+        return np.asarray(scipy.linalg.expm(generator * span))
+
+    knots = np.unique(np.r_[changes, t[t >= changes[0]]])
+    held = values[np.searchsorted(changes, knots, side="right") - 1]
+    state, outputs = np.r_[start, 0.0], np.zeros(len(knots) + 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for i, span in enumerate(np.diff(knots, prepend=knots[0])):
+            # The spans of an even grid differ only by rounding, and so share one exponential.
+            state = transition(float(f"{span:.12e}")) @ state
+            state[n] = held[i]
+            outputs[i + 1] = reading @ state
+    return outputs[np.searchsorted(knots, t, side="right")]

@@ -1,0 +1,111 @@
+"""Transfer functions in time-constant form."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from flowsheet.analysis.linear.frequency import evaluator
+from flowsheet.analysis.linear.modes import minimal
+from flowsheet.analysis.linear.statespace import Array, eigenvalues
+from flowsheet.analysis.linear.system import System
+from flowsheet.analysis.linear.zeros import zeros
+from flowsheet.errors import ModelError, unknown_name
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class TransferFunction:
+    """gain · Π(1 − s/zero) / Π(1 − s/pole) · exp(−dead_time · s), with no cancelled mode.
+
+    A root at the origin gives the factor s, so with an integrator `gain` is the slope of the
+    ramp. `pade` is the order that stands in for dead times which are no common factor, or None.
+    """
+
+    gain: float
+    zeros: Array
+    poles: Array
+    dead_time: float = 0.0
+    pade: int | None = None
+
+    @property
+    def integrators(self) -> int:
+        """The count of poles at the origin, less that of zeros there."""
+        return int((self.poles == 0).sum() - (self.zeros == 0).sum())
+
+    @property
+    def numerator(self) -> Array:
+        """The coefficients above the line, highest power first."""
+        above, below = (np.prod(-roots[roots != 0]) for roots in (self.zeros, self.poles))
+        return np.atleast_1d(self.gain * below / above * np.poly(self.zeros)).real
+
+    @property
+    def denominator(self) -> Array:
+        """The coefficients below the line, highest power first. The first is 1."""
+        return np.atleast_1d(np.poly(self.poles)).real
+
+    def __call__(self, s: ArrayLike) -> Any:
+        """The value at a complex number, or at each of an array."""
+        at = np.asarray(s, complex)
+        above, below = (
+            np.where(roots == 0, at[..., None], 1 - at[..., None] / np.where(roots, roots, 1))
+            for roots in (self.zeros, self.poles)
+        )
+        if not below.all():
+            raise ModelError("The transfer function is infinite at its poles. Choose another `s`.")
+        # Factors are divided in pairs, since either product alone can overflow.
+        paired = len(self.zeros)
+        factors = np.prod(above / below[..., :paired], -1) * np.prod(1 / below[..., paired:], -1)
+        return self.gain * factors * np.exp(-self.dead_time * at)
+
+    def __repr__(self) -> str:
+        from flowsheet.display.linear_text import transfer_text
+
+        return transfer_text(self)
+
+
+class TransferMatrix(dict[tuple[str, str], TransferFunction]):
+    """The transfer function of each channel, as `matrix[output, input]` by name or place."""
+
+    def _names(self) -> list[list[str]]:
+        return [list(dict.fromkeys(pair[side] for pair in self)) for side in (0, 1)]
+
+    def __missing__(self, key: tuple[str | int, str | int]) -> TransferFunction:
+        if not isinstance(key, tuple) or len(key) != 2:
+            raise ModelError("Pick a transfer function as `matrix[output, input]`.")
+        pair = []
+        for name, known, what in zip(key, self._names(), ("output", "input"), strict=True):
+            if not isinstance(name, int) and str(name) not in known:
+                raise unknown_name(str(name), known, what)
+            pair.append(known[name] if isinstance(name, int) else str(name))
+        return self[pair[0], pair[1]]
+
+    def __call__(self, s: ArrayLike) -> Array:
+        """The values at `s`, by output and input."""
+        outputs, inputs = self._names()
+        return np.array([[self[y, u](s) for u in inputs] for y in outputs])
+
+    def __repr__(self) -> str:
+        return "\n".join(f"{u} → {y}:  {function}" for (y, u), function in self.items())
+
+
+def transfer_function(channel: System, pade: int) -> TransferFunction:
+    """The transfer function of a pruned channel."""
+    delays = [0.0]
+    if channel.delays:
+        delays = [] if channel.looped() else [delay for delay, _ in channel.paths()]
+    exact = bool(delays) and bool(np.allclose(delays, delays[0], rtol=1e-12, atol=0))
+    rational = channel.rational(0 if exact else pade)
+    model = minimal(rational.dense())
+    shape = TransferFunction(1.0, zeros(model), eigenvalues(model.A))
+    if not model.A.size and not model.D.any():
+        return TransferFunction(0.0, shape.zeros, shape.poles)
+    # Just below the slowest corner the response is large, and no root is near.
+    corners = abs(np.r_[shape.zeros, shape.poles])
+    w = 0.37 * corners[corners > 0].min() if corners.any() else 1.0
+    gain = float((evaluator(rational)(np.array([w])).item() / shape(1j * w)).real)
+    if exact:
+        return TransferFunction(gain, shape.zeros, shape.poles, dead_time=delays[0])
+    return TransferFunction(gain, shape.zeros, shape.poles, pade=pade)

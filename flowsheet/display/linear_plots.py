@@ -1,0 +1,204 @@
+"""The classic pictures of a linear model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from flowsheet.analysis.linear import curves
+from flowsheet.analysis.linear.axes import frequencies
+from flowsheet.display.linear_text import with_measure
+from flowsheet.errors import ModelError
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from flowsheet.analysis.linear.model import LinearModel
+
+_GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "zorder": 1}
+_MOST_PANELS = 48
+
+
+@dataclass(frozen=True)
+class Plots:
+    """What `linear.plot` offers. Each draws on `ax` if it is given, and returns the figure."""
+
+    _linear: LinearModel
+
+    def __call__(self, t: Any = None, *, ax: Any = None) -> Figure:
+        """The step responses."""
+        return self.step(t, ax=ax)
+
+    def step(self, t: Any = None, *, ax: Any = None) -> Figure:
+        """Step responses, with outputs down and inputs across, or together on a single `ax`."""
+        linear = self._linear
+        figure, panels = _panels(ax, len(linear.outputs), len(linear.inputs))
+        response = linear.step(t)
+        shared = panels.size > 1 and panels[0, 0] is panels[-1, -1]
+        for (i, j), panel in np.ndenumerate(panels):
+            y, u = self._label(linear.outputs[i]), self._label(linear.inputs[j])
+            panel.plot(response.t, response[i, j], label=_plain(f"{u} → {y}"))
+            if i == len(panels) - 1:
+                panel.set_xlabel(_plain(f"time ({linear.time})"))
+            if not shared and not j:
+                panel.set_ylabel(_plain(f"Δ {y}"))
+            if not shared and not i:
+                panel.set_title(_plain(f"unit step in {u}"), fontsize="medium")
+        if shared:
+            panels[0, 0].set_ylabel("response to a unit step")
+            _legend(panels[0, 0])
+        return figure
+
+    def against(self, run: Any, *, ax: Any = None) -> Figure:
+        """The linear response laid over a nonlinear `run`, in SI, that starts at the same point."""
+        linear, point = self._linear, self._linear.point
+        figure, panels = _panels(ax, len(linear.outputs), 1)
+
+        def shown(name: str) -> Any:
+            scale = linear.scale(name, difference=False)
+            return np.asarray(run[name]) * scale.factor + scale.offset
+
+        t = np.asarray(run.t) * linear._restatement.time.factor
+        moves = {name: shown(name) - point[name] for name in linear.inputs + linear.disturbances}
+        deviations = linear.response(t, {name: u for name, u in moves.items() if u.any()})
+        for panel, name in zip(panels[:, 0], linear.outputs, strict=True):
+            panel.plot(t, shown(name), label="nonlinear")
+            panel.plot(t, point[name] + deviations[name], "--", label="linear")
+            panel.set_ylabel(_plain(with_measure(name, linear.scale(name, difference=False).label)))
+        panels[-1, 0].set_xlabel(_plain(f"time ({linear.time})"))
+        _legend(panels[0, 0])
+        return figure
+
+    def bode(self, w: Any = None, *, ax: Any = None) -> Figure:
+        """Magnitude and phase of each channel. `ax` is two axes, or one for the magnitude alone."""
+        linear = self._linear
+        if not (linear.inputs and linear.outputs):
+            raise ModelError("A Bode plot needs an input and an output. Name them in `compile`.")
+        figure, panels = _panels(ax, 2, 1)
+        above, below = panels[:, 0]
+        given = None if w is None else np.ravel(frequencies(w, linear._restatement.time))
+        at = curves.bode_frequencies(linear._steered(linear._exact)) if given is None else given
+        if (at <= 0).any():
+            raise ModelError("A Bode plot needs frequencies `w` above zero.")
+        at = np.sort(at)
+        for i, j in np.ndindex(len(linear.outputs), len(linear.inputs)):
+            magnitude, phase = curves.bode(linear._exact.channel(i, j), at)
+            if magnitude.any():
+                label = f"{self._label(linear.inputs[j])} → {self._label(linear.outputs[i])}"
+                above.loglog(at, magnitude, label=_plain(label))
+                if below is not above:
+                    below.semilogx(at, phase)
+        above.set_ylabel("amplitude ratio")
+        if below is not above:
+            below.set_ylabel("phase (°)")
+            below.axhline(-180, **_GUIDE)
+            # Dead time takes the phase down without end, which would flatten all the rest.
+            low, high = below.get_ylim()
+            if linear.dead_times and low < -720:
+                below.set_ylim(
+                    -720, min(high, max(line.get_ydata()[0] for line in below.lines) + 45)
+                )
+        below.set_xlabel(_plain(f"frequency (rad/{linear.time})"))
+        _legend(above)
+        return figure
+
+    def nyquist(self, *, ax: Any = None) -> Figure:
+        """A single channel's Nyquist curve, with its mirror image dashed and the point −1."""
+        linear = self._linear
+        curve = curves.nyquist(linear._only_channel(linear._exact, "plot.nyquist"))
+        ratio = [linear.scale(names[0]).label or "1" for names in (linear.outputs, linear.inputs)]
+        figure, panel = _plane(ax, "" if ratio[0] == ratio[1] else " per ".join(ratio))
+        (line,) = panel.plot(curve.real, curve.imag)
+        panel.plot(curve.real, -curve.imag, "--", color=line.get_color(), linewidth=0.8)
+        panel.plot(-1, 0, "+", color="tab:red", markersize=12)
+        if len(curve) > 1:
+            travelled = np.cumsum(abs(np.diff(curve)))
+            i = int(np.searchsorted(travelled, travelled[-1] / 3))
+            tail, head = ((z.real, z.imag) for z in curve[i : i + 2])
+            arrow = {"arrowstyle": "-|>", "color": line.get_color(), "mutation_scale": 16}
+            panel.annotate("", head, tail, arrowprops=arrow)
+        panel.set_aspect("equal", adjustable="datalim")
+        panel.set_title(self._channel(), fontsize="medium")
+        return figure
+
+    def poles(self, *, ax: Any = None) -> Figure:
+        """The poles and the transmission zeros."""
+        figure, panel = _plane(ax, f"1/{self._linear.time}")
+        _mark(panel, self._linear.poles(), self._linear.zeros())
+        panel.set_title(self._pade_note(), fontsize="medium")
+        return figure
+
+    def root_locus(self, gains: Any = None, *, ax: Any = None) -> Figure:
+        """The closed-loop poles of a single channel as a proportional gain grows from zero."""
+        linear = self._linear
+        channel = linear._only_channel(linear._rational, "plot.root_locus")
+        locus = curves.root_locus(channel, gains)
+        figure, panel = _plane(ax, f"1/{linear.time}")
+        _mark(panel, locus.poles, locus.zeros)
+        panel.plot(locus.branches.real, locus.branches.imag, color="tab:green", zorder=1.5)
+        if gains is None:
+            reach = 2 * (abs(np.r_[locus.poles, locus.zeros]).max(initial=0) or 1)
+            (left, right), top = panel.get_xlim(), min(panel.get_ylim()[1], reach)
+            panel.set(xlim=(max(left, -reach), min(right, reach)), ylim=(-top, top))
+        title = f"{self._channel()}, gain {locus.gains[0]:.3g} to {locus.gains[-1]:.3g}"
+        panel.set_title(f"{title}\n{self._pade_note()}".strip(), fontsize="medium")
+        return figure
+
+    def _label(self, name: str) -> str:
+        return with_measure(name, self._linear.scale(name).label)
+
+    def _channel(self) -> str:
+        return _plain(f"{self._linear.inputs[0]} → {self._linear.outputs[0]}")
+
+    def _pade_note(self) -> str:
+        return f"dead time by Padé, order {self._linear.pade}" if self._linear.dead_times else ""
+
+
+def _plain(text: str) -> str:
+    """Text in which a dollar sign starts no mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _legend(panel: Any) -> None:
+    # Left to itself, matplotlib drops the labels that start with an underscore.
+    lines = [line for line in panel.lines if not line.get_label().startswith("_child")]
+    if lines:
+        panel.legend(lines, [line.get_label() for line in lines], fontsize="small")
+
+
+def _panels(ax: Any, rows: int, columns: int) -> tuple[Figure, Any]:
+    """A grid of axes: new ones, those given, or a single given one in every place."""
+    if not 0 < rows * columns <= _MOST_PANELS:
+        raise ModelError(
+            f"This plot would have {rows * columns} panels. "
+            f"Pick from 1 to {_MOST_PANELS} channels with `linear[outputs, inputs]`."
+        )
+    if ax is None:
+        import matplotlib.pyplot as plt
+
+        size = (max(6.4, 3.2 * columns), max(4.4, 2.1 * rows))
+        ax = plt.subplots(rows, columns, sharex=True, figsize=size, layout="constrained")[1]
+    given = np.ravel(ax)
+    if len(given) not in (1, rows * columns):
+        raise ModelError(f"This plot takes one `ax` or {rows * columns}, but not {len(given)}.")
+    for panel in given:
+        panel.grid(True, alpha=0.3)
+    return given[0].figure, np.resize(given, (rows, columns))
+
+
+def _plane(ax: Any, measure: str) -> tuple[Figure, Any]:
+    figure, ((panel,),) = _panels(ax, 1, 1)
+    panel.axhline(0, **_GUIDE)
+    panel.axvline(0, **_GUIDE)
+    panel.set_xlabel(_plain(with_measure("real part", measure)))
+    panel.set_ylabel(_plain(with_measure("imaginary part", measure)))
+    return figure, panel
+
+
+def _mark(panel: Any, poles: Any, zeros: Any) -> None:
+    for roots, marker, label in ((poles, "x", "poles"), (zeros, "o", "zeros")):
+        if len(roots):
+            panel.plot(roots.real, roots.imag, marker, fillstyle="none", markersize=8, label=label)
+    _legend(panel)

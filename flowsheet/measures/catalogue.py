@@ -129,9 +129,10 @@ def of_quantity(quantity: Any) -> Measure:
     """The measure of a pint quantity, by its own registry, which may have units that ours lacks."""
     from pint.util import to_units_container
 
+    powers: Any = to_units_container(quantity)
     return product(
         (_SCALES.get(name) or _from_pint(type(quantity), name), exact(float(exponent)))
-        for name, exponent in to_units_container(quantity).items()
+        for name, exponent in powers.items()
     )
 
 

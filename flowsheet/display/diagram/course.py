@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import TypeVar
@@ -15,6 +16,8 @@ Node = TypeVar("Node", bound=Hashable)
 
 # A way through a unit: its name, and "hot" or "cold" in an exchanger.
 Passage = tuple[str, str]
+# A link's end: 0 at its source, 1 at its target.
+End = tuple[Link, int]
 
 _FITTINGS = {"valve", "check_valve", "pump", "pipe", "exchanger", "jacket", "instrument"}
 _MINOR = _FITTINGS | {"feed", "product", "mixer", "splitter"}
@@ -34,10 +37,12 @@ class Course:
     heading: dict[Link, int] = field(default_factory=dict)
     direction: dict[Passage, int] = field(default_factory=dict)
     second: set[Passage] = field(default_factory=set)  # jackets and exchangers' shell sides
-    returns: dict[Link, int] = field(default_factory=dict)  # recycles: -1 above, 1 below
+    utilities: set[str] = field(default_factory=set)  # units on a circuit that serves another
+    sides: dict[End, int] = field(default_factory=dict)  # where a side line runs: -1 above, 1 below
     order: list[str] = field(default_factory=list)  # figures, each after those left of it
     rightward: dict[str, list[str]] = field(default_factory=dict)
     straight: set[Link] = field(default_factory=set)  # these join figures into trains
+    train: dict[str, list[str]] = field(default_factory=dict)
 
     def figure(self, unit: str) -> str:
         return self.hosts.get(unit, unit)
@@ -52,6 +57,17 @@ class Course:
     def left_and_right(self, link: Link) -> tuple[str, str]:
         source, target = self.figure(link.source), self.figure(link.target)
         return (source, target) if self.heading[link] > 0 else (target, source)
+
+    def groups(self, links: Iterable[Link]) -> dict[str, list[str]]:
+        """For each figure, all that these links join it to, from left to right."""
+        graph: nx.Graph[str] = nx.Graph()
+        graph.add_nodes_from(self.order)
+        graph.add_edges_from(map(self.left_and_right, links))
+        number = {name: n for n, part in enumerate(nx.connected_components(graph)) for name in part}
+        groups: dict[int, list[str]] = {}
+        for name in self.order:
+            groups.setdefault(number[name], []).append(name)
+        return {name: groups[number[name]] for name in self.order}
 
 
 def plan_course(sketch: Sketch) -> Course:
@@ -72,6 +88,7 @@ def plan_course(sketch: Sketch) -> Course:
     _direct(course, _shaping_links(course))
     _order(course)
     _straighten(course)
+    _face_cross_links(course)
     return course
 
 
@@ -91,7 +108,8 @@ def _shaping_links(course: Course) -> list[Link]:
 def _direct(course: Course, links: list[Link]) -> None:
     """The process runs rightwards, a utility along the units it serves, and recycles back."""
     flow: nx.MultiDiGraph[Passage] = nx.MultiDiGraph()
-    flow.add_edges_from((*course.ends(link), link, {}) for link in links)
+    for link in links:
+        flow.add_edge(*course.ends(link), key=link)
     rank = {passage: n for n, passage in enumerate(_downstream_order(flow))}
     heat: nx.Graph[str] = nx.Graph(list(course.hosts.items()))
     heat.add_edges_from((link.source, link.target) for link in course.links if link.kind == "heat")
@@ -104,26 +122,14 @@ def _direct(course: Course, links: list[Link]) -> None:
     for circuit in sorted(circuits, key=importance):
         served = [place[near] for unit, _ in circuit for near in _served(unit, heat, place)]
         way = -1 if served and served[0] >= served[-1] else 1
-        turned: list[Passage] = []
-        members = {unit for unit, _ in circuit}
         for passage in circuit:
             unit = passage[0]
             if unit in course.hosts or unit in place:
                 course.second.add(passage)
+            if served:
+                course.utilities.add(unit)
             place.setdefault(unit, way * rank[passage])
-        for passage in circuit:
-            other_side = passage[0], "hot" if passage[1] == "cold" else "cold"
-            met_twice = (
-                course.hosts.get(passage[0]) in members
-                or other_side in flow
-                and other_side not in course.direction
-            )
-            if passage in course.second and met_twice:
-                turned += _run_to_the_boundary(course, flow, passage)
-            for _, target in flow.out_edges(passage):
-                if rank[target] <= rank[passage]:
-                    turned += _return_run(course, flow, passage, target)
-        _set_directions(course, flow, circuit, set(turned), way, rank)
+        _set_directions(course, flow, circuit, way, rank)
 
 
 def _served(unit: str, heat: nx.Graph[str], place: dict[str, int]) -> list[str]:
@@ -136,10 +142,10 @@ def _set_directions(
     course: Course,
     flow: nx.MultiDiGraph[Passage],
     circuit: list[Passage],
-    turned: set[Passage],
     way: int,
     rank: dict[Passage, int],
 ) -> None:
+    turned = _turned_back(course, flow, circuit, rank)
     low: set[Passage] = set()  # what follows a separator's bottom stays below the main line
     for source in circuit:
         course.direction[source] = -way if source in turned else way
@@ -150,7 +156,23 @@ def _set_directions(
             back = rank[target] <= rank[source] or source in turned or target in turned
             course.heading[link] = -way if back else way
             if back:
-                course.returns[link] = 1 if is_low or link.kind != "stream" else -1
+                side = 1 if is_low or link.kind != "stream" else -1
+                course.sides[link, 0] = course.sides[link, 1] = side
+
+
+def _turned_back(
+    course: Course, flow: nx.MultiDiGraph[Passage], circuit: list[Passage], rank: dict[Passage, int]
+) -> set[Passage]:
+    """What faces against its circuit: recycles, and a stream that meets a figure again."""
+    passes = Counter(course.figure(unit) for unit, _ in circuit)
+    turned: set[Passage] = set()
+    for passage in circuit:
+        if passage in course.second and passes[course.figure(passage[0])] > 1:
+            turned.update(_run_to_the_boundary(course, flow, passage))
+        for target in flow.successors(passage):
+            if rank[target] <= rank[passage]:
+                turned.update(_return_run(course, flow, passage, target))
+    return turned
 
 
 def _is_fitting(course: Course, flow: nx.MultiDiGraph[Passage], passage: Passage) -> bool:
@@ -207,7 +229,8 @@ def _straighten(course: Course) -> None:
         return before[left] + after[right]
 
     taken: set[tuple[str, str]] = set()
-    for link in sorted(course.heading, key=length, reverse=True):
+    shaping = [link for link in course.links if link in course.heading]
+    for link in sorted(shaping, key=length, reverse=True):
         left, right = course.left_and_right(link)
         sides = {(left, "right"), (right, "left")}
         in_line = all(
@@ -217,11 +240,24 @@ def _straighten(course: Course) -> None:
         if in_line and right in course.rightward[left] and not sides & taken:
             taken |= sides
             course.straight.add(link)
+    course.train = course.groups(course.straight)
+
+
+def _face_cross_links(course: Course) -> None:
+    """A branch drops to the train that it feeds, so a branch from there to here must climb."""
+    drops: set[tuple[str, str]] = set()
+    for link in course.links:
+        if link in course.heading and (link, 0) not in course.sides:
+            source, target = (course.train[course.figure(unit)][0] for unit, _ in course.ends(link))
+            if (target, source) in drops and source != target:
+                course.sides[link, 0], course.sides[link, 1] = -1, 1
+            else:
+                drops.add((source, target))
 
 
 def _downstream_order(graph: nx.DiGraph[Node]) -> list[Node]:
     """Reverse postorder from the sources: only an edge that closes a loop points backwards."""
-    roots: Iterable[Node] = sorted(graph, key=lambda node: graph.in_degree(node) > 0)
+    roots = sorted(graph, key=lambda node: graph.in_degree(node) > 0)
     rooted: nx.DiGraph[Node] = nx.DiGraph()
     rooted.add_nodes_from(roots)
     rooted.add_edges_from(graph.edges())

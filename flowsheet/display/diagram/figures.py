@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 
-from flowsheet.display.diagram.course import Course, Passage
+from flowsheet.display.diagram.course import Course, End, Passage
 from flowsheet.display.diagram.geometry import (
     DOWN,
+    RIGHT,
     UP,
     Box,
     Line,
@@ -20,6 +21,8 @@ from flowsheet.display.diagram.geometry import (
     spanning,
 )
 from flowsheet.display.diagram.symbols import (
+    BUBBLES,
+    CORNERS,
     JACKETS,
     OVERHEAD,
     SHELL_SIDE,
@@ -27,13 +30,9 @@ from flowsheet.display.diagram.symbols import (
     Symbol,
     symbol_for,
 )
-from flowsheet.language.sketch import Item, Link
-
-# A link's end: 0 at its source, 1 at its target.
-End = tuple[Link, int]
+from flowsheet.language.sketch import Item
 
 _FAR = 10**6
-_CORNERS = ((1, -1), (-1, -1), (1, 1), (-1, 1))
 _ISA_LETTERS = {"T": "T", "h": "L", "V": "L", "M": "L", "F": "F", "p": "P"} | dict.fromkeys(
     "cxy", "A"
 )
@@ -81,19 +80,23 @@ def build_figures(course: Course, labels: Mapping[str, Sequence[str]]) -> dict[s
 
 def _tag(course: Course, item: Item, ends: Mapping[str, list[End]]) -> str:
     """An instrument's ISA letters: what is measured, then Control, Transmit or Y for compute."""
-    if item.icon not in ("instrument", "controller"):
+    if item.icon not in BUBBLES:
         return ""
     role = "C" if item.icon == "controller" else "T" if item.kind == "Sensor" else "Y"
     unit = item.name
     for _ in range(4):  # back through a few sensors and dead times
-        read = next((link for link, end in ends[unit] if end and link.kind == "signal"), None)
+        reads = [link for link, end in ends[unit] if end and link.kind == "signal"]
+        # What comes from another controller is a set point.
+        read = next((r for r in reads if course.items[r.source].icon != "controller"), None)
         if read is None:
             break
         if course.items[read.source].icon != "instrument":
             quantity = read.source_port.rpartition(".")[2].partition("[")[0]
-            return _ISA_LETTERS.get(quantity, "X") + role
+            if quantity in _ISA_LETTERS:
+                return _ISA_LETTERS[quantity] + role
+            break
         unit = read.source
-    return "X" + role
+    return item.kind if item.kind == "PID" else "X" + role
 
 
 def _add_part(course: Course, figure: Figure, item: Item, symbol: Symbol, ends: list[End]) -> None:
@@ -106,25 +109,36 @@ def _add_part(course: Course, figure: Figure, item: Item, symbol: Symbol, ends: 
             _allot(course, figure, SHELL_SIDE, own_ends)
             continue
         if course.direction[passage] < 0:
-            symbol = replace(
-                symbol.mirrored(),
-                caption_sides=symbol.caption_sides[::-1]
-                if symbol.shows_name
-                else symbol.caption_sides,
-            )
+            symbol = symbol.mirrored()
         _allot(course, figure, symbol, own_ends)
     figure.parts[item] = symbol
 
     loose = [(link, end) for link, end in ends if link not in course.heading]
     used = {pins[0] for pins in figure.pins.values()}
     taps = [tap for tap in symbol.taps if tap not in used] or [*symbol.taps]
-    holds_fluid = passages and (item.icon != "jacket" or item.name in course.hosts)
     for link, end in sorted(loose, key=lambda end: end[0].kind):
-        # Heat comes to a vessel from below, and instruments stand above it.
-        side = DOWN if (link.kind == "heat") == bool(holds_fluid) else UP
-        choices = sorted(taps, key=lambda tap: (tap in used, tap.facing != side))
+        choices = _nearest(taps, _usual_side(course, item, link.kind, is_piped=bool(passages)))
+        choices.sort(key=used.__contains__)
         figure.pins[link, end] = choices
         used.add(choices[0])
+
+
+def _nearest(taps: list[Pin], side: Point) -> list[Pin]:
+    """Those on this side, then those opposite, then the rest by how near to it they are."""
+    opposite = -side[0], -side[1]
+    return sorted(
+        taps, key=lambda t: (t.facing != side, t.facing != opposite, -t.x * side[0] - t.y * side[1])
+    )
+
+
+def _usual_side(course: Course, item: Item, kind: str, *, is_piped: bool) -> Point:
+    """Heat comes to a vessel from below, and instruments stand above the process."""
+    if kind == "heat":
+        is_vessel = is_piped and (item.icon != "jacket" or item.name in course.hosts)
+        return DOWN if is_vessel else UP
+    if not is_piped:
+        return RIGHT
+    return DOWN if item.name in course.utilities and item.icon != "valve" else UP
 
 
 def _allot(course: Course, figure: Figure, symbol: Symbol, ends: list[End]) -> None:
@@ -139,8 +153,8 @@ def _allot(course: Course, figure: Figure, symbol: Symbol, ends: list[End]) -> N
         if end == 0 and link.source_port in OVERHEAD + UNDERFLOW:
             side = UP if link.source_port in OVERHEAD else DOWN
             pin = next((pin for pin in free if pin.facing == side), pin)
-        elif link in course.returns and not alone[end] and slots[0] in used:
-            pin = max(free, key=lambda pin: pin.facing[1] * course.returns[link])
+        elif (link, end) in course.sides and not alone[end] and slots[0] in used:
+            pin = max(free, key=lambda pin: pin.facing[1] * course.sides[link, end])
         figure.pins[link, end] = [pin]
         used.add(pin)
     for link, end in ends:
@@ -170,6 +184,8 @@ def _add_text(course: Course, figure: Figure, labels: Mapping[str, Sequence[str]
         if end or link.kind != "stream" or not values:
             continue
         spots = _beside_stream(figure, pins[0], course.heading[link], [*map(Line, values)])
+        if link.source in course.utilities and pins[0].facing[0]:
+            spots.reverse()  # away from the process line above
         text = _first_clear(spots, figure.solids + rays + turns)
         if text and firsts.count(pins[0]) == 1:
             figure.texts.append(text)
@@ -179,12 +195,10 @@ def _add_text(course: Course, figure: Figure, labels: Mapping[str, Sequence[str]
     for item, symbol in figure.parts.items():
         if lines := captions[item.name]:
             sides = symbol.caption_sides
-            if (
-                symbol.inside
-                and not symbol.shows_name
-                and not course.direction.get((item.name, ""))
-            ):
-                sides = _CORNERS  # signals may meet a bubble from any side
+            if item.name in course.utilities and DOWN in sides:
+                sides = (DOWN, UP)
+            if item.icon in BUBBLES and (item.name, "") not in course.direction:
+                sides = CORNERS  # signals may meet it from any side
             spots = _beside_symbol(figure, symbol, sides, lines)
             fixed = figure.solids + rays
             figure.texts.append(
@@ -201,14 +215,14 @@ def _beside_stream(figure: Figure, pin: Pin, heading: int, lines: list[Line]) ->
         ]
     body = around(figure.bodies)
     x = (body.right if dx > 0 else body.left) + 8 * dx
-    return [set_text(lines, (x, pin.y + 5 * way), (dx, way)) for way in (-dx, dx)]
+    return [set_text(lines, (x, pin.y + 5 * way), (dx, way)) for way in (-1, 1)]
 
 
 def _beside_symbol(
     figure: Figure, symbol: Symbol, sides: Sequence[Point], lines: list[Line]
 ) -> list[Text]:
     """Places for a caption, nearest first. The last is beyond everything, so it is always clear."""
-    top = min(box.top for box in symbol.boxes) - 4
+    top = min(box.top for box in figure.bodies) - 4
     bottom = max(box.bottom for box in symbol.boxes) + 4
     right = max(box.right for box in symbol.boxes) + 6
     edges = {-1: top, 0: (top + bottom) // 2, 1: bottom}

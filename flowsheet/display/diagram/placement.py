@@ -7,11 +7,10 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 
-import networkx as nx
-
 from flowsheet.display.diagram.course import Course
 from flowsheet.display.diagram.figures import Figure
-from flowsheet.display.diagram.geometry import Box, spanning
+from flowsheet.display.diagram.geometry import DOWN, LEAD, LEFT, RIGHT, UP, Box, around, spanning
+from flowsheet.display.diagram.symbols import BUBBLES
 from flowsheet.language.sketch import Link
 
 GAP = 20  # between the extents of any two figures, so that a line can always pass
@@ -19,16 +18,46 @@ GAP = 20  # between the extents of any two figures, so that a line can always pa
 
 def place(course: Course, figures: dict[str, Figure]) -> None:
     """Set every figure's `x` and `y`."""
-    _space_out(course, figures)
-    layout = _Layout(course, figures)
-    for name in sorted(figures, key=lambda name: -len(layout.train[name])):
+    riders = _seat_controllers(course, figures)
+    _space_out(course, figures, riders)
+    layout = _Layout(course, figures, riders)
+    for name in sorted(figures, key=lambda name: -len(course.train[name])):
         if name not in layout.placed:
             layout.grow_from(name)
 
 
-def _space_out(course: Course, figures: dict[str, Figure]) -> None:
+def _seat_controllers(course: Course, figures: dict[str, Figure]) -> dict[str, str]:
+    """Stand each controller off the tap that it drives. It then rides along with that figure."""
+    riders: dict[str, str] = {}
+    seated: set[str] = set()
+    for link in course.links:
+        name, host = link.source, course.figure(link.target)
+        if link.kind != "signal" or link in course.heading or host in riders or name in seated:
+            continue
+        if course.items[name].icon != "controller" or course.items[host].icon in BUBBLES:
+            continue
+        rider, seat, tap = figures[name], figures[host].extent, figures[host].pins[link, 1][0]
+        is_alone = [(unit, "") not in course.direction for unit in (name, host)]
+        if not is_alone[0] or (tap.facing[0] and not is_alone[1]):
+            continue
+        rider.x, rider.y = {
+            UP: (tap.x, seat.top - GAP - rider.extent.bottom),
+            DOWN: (tap.x, seat.bottom + GAP - rider.extent.top),
+            LEFT: (seat.left - GAP - rider.extent.right, tap.y),
+            RIGHT: (seat.right + GAP - rider.extent.left, tap.y),
+        }[tap.facing]
+        riders[host] = name
+        seated.add(name)
+    return riders
+
+
+def _space_out(course: Course, figures: dict[str, Figure], riders: dict[str, str]) -> None:
+    room = {name: figure.extent for name, figure in figures.items()}
+    for host, name in riders.items():
+        room[host] = around([room[host], room[name].moved(figures[name].x, figures[name].y)])
+
     def distance(left: str, right: str) -> int:
-        return figures[left].extent.right + GAP - figures[right].extent.left
+        return room[left].right + GAP - room[right].left
 
     for name in course.order:
         for other in course.rightward[name]:
@@ -75,26 +104,22 @@ class _Floor:
 class _Layout:
     """Grows the picture along its links: streams first, then heat links, then signals."""
 
-    def __init__(self, course: Course, figures: dict[str, Figure]) -> None:
+    def __init__(self, course: Course, figures: dict[str, Figure], riders: dict[str, str]) -> None:
         self.course, self.figures = course, figures
         self.floor = _Floor()
         self.placed: set[str] = set()
-        self.train = self._groups(course.straight)
-        self.part = self._groups(set(course.heading))
+        self.train = course.groups(course.straight)
+        self.part = course.groups(course.heading)
         self.lanes: dict[str, list[Box]] = defaultdict(list)
         rank = {name: n for n, name in enumerate(course.order)}
         for link in sorted(course.straight, key=lambda link: rank[course.left_and_right(link)[0]]):
             self._align(link)
-
-    def _groups(self, links: set[Link]) -> dict[str, list[str]]:
-        graph: nx.Graph[str] = nx.Graph()
-        graph.add_nodes_from(self.figures)
-        graph.add_edges_from(map(self.course.left_and_right, links))
-        roots = {name: n for n, part in enumerate(nx.connected_components(graph)) for name in part}
-        groups: dict[int, list[str]] = defaultdict(list)
-        for name in self.course.order:
-            groups[roots[name]].append(name)
-        return {name: groups[root] for name, root in roots.items()}
+        for host, name in riders.items():
+            figures[name].x += figures[host].x
+            figures[name].y += figures[host].y
+            for groups in (self.train, self.part):
+                groups[name] = groups[host]
+                groups[host].append(name)
 
     def _at(self, link: Link, end: int) -> str:
         return self.course.figure(link.target if end else link.source)
@@ -106,7 +131,7 @@ class _Layout:
     def _align(self, link: Link) -> None:
         """Level the right-hand figure with the left, and keep the lane between them."""
         end = int(self.course.heading[link] > 0)
-        left, right = self._at(link, 1 - end), self._at(link, end)
+        right = self._at(link, end)
         self.figures[right].y += self._level(link, 1 - end) - self._level(link, end)
         self.lanes[right] += self._lane(link, end)
 
@@ -155,7 +180,7 @@ class _Layout:
         placed, new = (
             self.course.items[self._at(link, end)].icon for end in (placed_end, 1 - placed_end)
         )
-        if placed in ("instrument", "controller"):
+        if placed in BUBBLES:
             return 4
         return 2 if placed_end == 1 or new == "instrument" else 3
 
@@ -166,8 +191,20 @@ class _Layout:
         lane = [box.moved(0, figure.y) for box in self._lane(link, end)]
         way = anchor.pins[link, 1 - end][0].facing[1] or -figure.pins[link, end][0].facing[1]
         level = self._level(link, 1 - end) - self._level(link, end)
-        way = way or self.course.returns.get(link, 1)
-        self._settle(name, self.floor.slide(self._boxes(name) + lane, level, way), lane)
+        way = way or self.course.sides.get((link, 1 - end), 1)
+        joined = [
+            self.figures[far]
+            for member in self.train[name]
+            for other, side in self.figures[member].pins
+            if other in self.course.heading and (far := self._at(other, 1 - side)) in self.placed
+        ]
+        boxes = self._boxes(name) + lane
+        if (link, end) in self.course.sides:  # a recycle clears all that it passes
+            y, reach = self._level(link, end), [other.x for other in (figure, *joined)]
+            boxes.append(spanning((min(reach), y), (max(reach), y)))
+        elif len(joined) > 1:  # leave room for the lines that run between the two trains
+            boxes += [box.moved(0, -way * 2 * GAP) for box in boxes]
+        self._settle(name, self.floor.slide(boxes, level, way), lane)
 
     def _attach(self, link: Link, end: int) -> None:
         """Place a heat source below its vessel, and an instrument above, or else where nearest."""
@@ -175,16 +212,20 @@ class _Layout:
         figure, anchor = self.figures[name], self.figures[other]
         pin = anchor.pins[link, 1 - end][0]
         way = 1 if link.kind == "heat" else -1
-        if link.kind == "signal" and self.course.items[other].icon in ("instrument", "controller"):
+        if link.kind == "signal" and self.course.items[other].icon in BUBBLES:
             aside = anchor.extent.right + GAP - figure.extent.left
             before = anchor.extent.left - GAP - figure.extent.right
             self._shift_part(name, anchor.x + (aside if end else before) - figure.x)
+            level = anchor.y - figure.y
         else:
-            self._shift_part(name, anchor.x + pin.x * abs(pin.facing[1]) - figure.x)
-        boxes, level = self._boxes(name), anchor.y - figure.y
-        usual, opposite = (self.floor.slide(boxes, level, side) for side in (way, -way))
-        is_far = abs(usual - level) > abs(opposite - level) + GAP
-        self._settle(name, opposite if is_far and link.kind == "signal" else usual, [])
+            self._shift_part(name, anchor.x + pin.out(3 * LEAD)[0] - figure.x)
+            level = anchor.y + pin.y - figure.y
+        boxes = self._boxes(name)
+        drop = self.floor.slide(boxes, level, way)
+        if link.kind == "signal" and abs(drop - level) > 10 * GAP:
+            opposite = self.floor.slide(boxes, level, -way)
+            drop = min(drop, opposite, key=lambda y: abs(y - level))
+        self._settle(name, drop, [])
 
     def _shift_part(self, name: str, by: int) -> None:
         for member in self.part[name]:

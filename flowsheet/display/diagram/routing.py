@@ -13,7 +13,7 @@ from flowsheet.display.diagram.geometry import LEAD, STEP, Box, Pin, Point, ceil
 from flowsheet.language.sketch import Link
 
 # Costs, against STEP for a step along a free stretch.
-_BEND, _CROSSING, _OVERLAP, _CROWDING, _SECOND_CHOICE = 40, 80, 500, 5, 15
+_BEND, _CROSSING, _OVERLAP, _CROWDING, _SECOND_CHOICE = 40, 80, 500, 10, 15
 # Beyond this many tries the search gives up on the best line, and hurries to a good one.
 _PATIENCE = 4000
 

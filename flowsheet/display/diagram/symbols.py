@@ -21,6 +21,8 @@ LIQUID, COOLANT, METAL, HOT, GAS = "#d6e9f8", "#d3f0e4", "#e4e7eb", "#fde3d0", "
 
 # The outlets of a separator that leave by its top and by its bottom.
 OVERHEAD, UNDERFLOW = ("distillate", "vapour"), ("bottoms", "liquid")
+BUBBLES = ("instrument", "controller")
+CORNERS = ((1, -1), (-1, -1), (1, 1), (-1, 1))
 
 
 @dataclass(frozen=True)
@@ -54,7 +56,7 @@ def symbol_for(item: Item, tag: str, *, jacketed: bool = False) -> Symbol:
     """The unit's symbol. `tag` is the letters in an instrument's bubble."""
     if item.icon in ("feed", "product"):
         return _flag(item)
-    if item.icon in ("instrument", "controller"):
+    if item.icon in BUBBLES:
         return _plain(_circle(20), 20, 20, inside=(Line(tag, is_name=True),))
     symbol = _SYMBOLS.get(item.icon) or _box(item)
     if jacketed:  # only the top stays clear of the jacket
@@ -135,8 +137,8 @@ def _separator(half_height: int, internals: str) -> Symbol:
         outlets=(Pin(0, -y, UP), Pin(0, y, DOWN), Pin(x, 0, RIGHT)),
         taps=(
             Pin(x, 20 - y, RIGHT),
-            Pin(x, y - 20, RIGHT),
             Pin(-x, y - 20, LEFT),
+            Pin(x, y - 20, RIGHT),
             Pin(-x, 20 - y, LEFT),
         ),
         caption_sides=(RIGHT,),
@@ -145,14 +147,13 @@ def _separator(half_height: int, internals: str) -> Symbol:
 
 _BOW_TIE = "M-20 -10V10L20 -10V10Z"
 _VESSEL = "M-30 -10q0 -10 10 -10h40q10 0 10 10V40q0 20 -30 20t-30 -20Z"
-_JUNCTION_SIDES = ((1, 1), (1, -1), (-1, 1), (-1, -1))
 _TRAYS = "".join(f"M{-20 + 10 * (n % 2)} {y}h30" for n, y in enumerate(range(-55, 50, 10)))
 
 _SYMBOLS = {
     "tank": Symbol(
         _wash("M-30 8H30V50H-30Z") + _path("M-30 -20V50H30V-20"),
         (Box(-30, -20, 30, 50),),
-        inlets=(Pin(-30, 0, LEFT), Pin(-10, -20, UP), Pin(-30, 20, LEFT), Pin(-30, 40, LEFT)),
+        inlets=(Pin(-30, 0, LEFT), Pin(-10, -20, UP), Pin(-30, 20, LEFT), Pin(10, -20, UP)),
         outlets=(Pin(30, 40, RIGHT), Pin(20, 50, DOWN), Pin(30, 20, RIGHT)),
         taps=(Pin(30, -10, RIGHT), Pin(0, 50, DOWN), Pin(30, 10, RIGHT), Pin(-30, 30, LEFT)),
     ),
@@ -187,7 +188,7 @@ _SYMBOLS = {
     ),
     "pump": _plain(
         _path("M-10 12L-17 20H17L10 12", METAL)
-        + _path("M-20 0H20M0 -20V-17")
+        + _path("M-20 0H20")
         + _circle(17)
         + _path("M-8 -15L17 0L-8 15"),
         20,
@@ -196,11 +197,9 @@ _SYMBOLS = {
     "pipe": _plain(
         _rectangle(Box(-40, -6, 40, 6), LIQUID) + _path("M-40 -10v20M40 -10v20", width=2.5), 40, 10
     ),
-    "mixer": replace(
-        _plain(_circle(10) + _path("M-5 0H5M0 -5V5"), 10, 10), caption_sides=_JUNCTION_SIDES
-    ),
+    "mixer": replace(_plain(_circle(10) + _path("M-5 0H5M0 -5V5"), 10, 10), caption_sides=CORNERS),
     "splitter": replace(
-        _plain(_path("M-10 0L0 -10L10 0L0 10Z", METAL), 10, 10), caption_sides=_JUNCTION_SIDES
+        _plain(_path("M-10 0L0 -10L10 0L0 10Z", METAL), 10, 10), caption_sides=CORNERS
     ),
     "exchanger": replace(
         _plain(_circle(20, HOT) + _path("M-20 0h7l7 -10l12 20l7 -10h7"), 20, 20),
@@ -222,7 +221,8 @@ _SYMBOLS = {
     ),
     "surroundings": _plain(
         _path(
-            "M-20 20a10 10 0 0 1 -10 -10V0a10 10 0 0 1 13 -8a17 12 0 0 1 34 0a10 10 0 0 1 13 8V10a10 10 0 0 1 -10 10Z",
+            "M-20 20a10 10 0 0 1 -10 -10V0a10 10 0 0 1 13 -8a17 12 0 0 1 34 0"
+            "a10 10 0 0 1 13 8V10a10 10 0 0 1 -10 10Z",
             "#f4f6f8",
         ),
         30,

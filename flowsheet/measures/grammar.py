@@ -32,7 +32,9 @@ _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in [
         (r"\*\*", "^"),
-        (r"(?:°|deg(?:rees?)?) ?([CFKR])(?![A-Za-z])", r" deg\1"),
+        (r"(?:°|deg(?:rees?)?) ?([CFKRcf])(?![A-Za-z])", r" deg\1"),
+        (r"(?<![A-Za-z])o([CF])\b", r" deg\1"),
+        (r"(?<=[0-9 ])(?:mole?|wt|vol) ?%$", "%"),
         (r"(?i:degrees? )(?=(?i:celsius|fahrenheit|kelvin|rankine))", ""),
         (r"(?:Δ|delta_) *", "delta_"),
         (r"(bar|psi|Pa) ?\((g|a)(?:auge|bs)?\)", r"\1\2"),

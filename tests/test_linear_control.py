@@ -44,8 +44,38 @@ def test_dead_time_in_a_loop():
     linear, t = delayed_feedback(1), np.linspace(0, 8, 33)
     assert linear.frequency_response(9) == approx(1 / (9j + np.exp(-9j)))
     steps = sum((-1) ** k * np.maximum(t - k, 0) ** (k + 1) / factorial(k + 1) for k in range(9))
-    assert linear.step(t) == approx(steps, abs=1e-4)
-    assert "Padé" in str(linear.step(t))
+    assert linear.step(t) == approx(steps, abs=1e-9)
+    assert linear.response(t, {"u1": 2 * (t >= 1)})["y1"][4:] == approx(2 * steps[:-4], abs=1e-9)
+    assert "Padé" not in str(linear.step(t))
+
+
+def test_a_dead_time_far_shorter_than_the_run_is_approximated_and_says_so():
+    step = delayed_feedback(1, delay=1e-7).step([1, 2])
+    assert step == approx(1 - np.exp([-1, -2]))
+    assert "Padé" in str(step)
+
+
+def test_a_smith_predictor_answers_as_a_delayed_lag():
+    plant, predicted, integral, setpoint, measured, late = np.eye(6)
+    error = setpoint - predicted - measured + late
+    u = 5 * (error + integral)
+    rates, reads = (
+        np.array([u - plant, u - predicted, error]),
+        np.array([measured, plant, predicted]),
+    )
+    delays = {"pipe": 10.0, "model": 10.0}
+    linear = model(rates[:, :3], rates[:, 3:], reads[:, :3], reads[:, 3:], delays=delays)
+    t = np.linspace(0, 30, 301)
+    decay = np.exp(-5 * np.maximum(t - 10, 0))
+    assert linear.stable
+    assert linear.step(t) == approx(1 - decay, abs=1e-7)
+    assert linear.impulse(t) == approx(5 * decay * (t >= 10), abs=1e-6)
+
+
+def test_dead_time_with_no_lag():
+    assert rational([0.5], [1], delay=1).ultimate() == approx((2, 2))
+    margins = rational([0.8, 0.1], [1, 1], delay=1).margins()
+    assert (margins.gain, margins.phase_crossover) == (approx(1.25), inf)
 
 
 def test_the_response_to_held_inputs():

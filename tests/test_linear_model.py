@@ -24,7 +24,7 @@ def test_a_model_is_immutable_even_after_pickling():
         with pytest.raises(ValueError, match="read-only"):
             one.A[0, 0] = 1
         with pytest.raises(AttributeError):
-            one.pade = 1
+            one.stable = False
 
 
 def test_channels_are_picked_by_name_symbol_or_list():

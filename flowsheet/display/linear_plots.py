@@ -94,6 +94,7 @@ class Plots:
         if below is not above:
             below.set_ylabel("phase (°)")
             below.axhline(-180, **_GUIDE)
+            below.locator_params(axis="y", nbins=6, steps=[1.8, 4.5, 9])
             # Dead time takes the phase down without end, which would flatten all the rest.
             low, high = below.get_ylim()
             if linear.dead_times and low < -720:

@@ -96,7 +96,7 @@ def _notes(linear: LinearModel) -> Iterator[str]:
         else:
             how = "is left out (Padé order 0) of"
         yield f"The dead time of {delays} {how} the matrices, poles and zeros."
-        yield "It is exact in frequency responses, margins and `stable`."
+        yield "It is exact in responses, margins and `stable`."
     if len(linear.states) > _MOST_ANALYSED:
         return
     faults = {"observable": linear.unobservable_modes()} if linear.outputs else {}
@@ -172,7 +172,7 @@ def margins_grid(margins: Margins) -> Grid:
         gain += f" ({20 * math.log10(margins.gain):.3g} dB)"
     rows = [
         ["gain", gain, where(margins.phase_crossover)],
-        ["phase", f"{margins.phase:.5g}°", where(margins.gain_crossover)],
+        ["phase", f"{margins.phase:.5g}°".replace("inf°", "inf"), where(margins.gain_crossover)],
         ["delay", f"{margins.delay:.6g} {margins.time}", ""],
     ]
     return Grid(f"Margins (the closed loop is {'' if margins.stable else 'un'}stable)", (), rows)

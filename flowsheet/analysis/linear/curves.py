@@ -69,7 +69,7 @@ def root_locus(channel: System, gains: Any) -> Locus:
         # A gain k puts poles about where |k G| = 1.
         sizes = np.clip(abs(function(w * np.exp(1j))), 1e-100, None)
         sign = np.sign(function.gain) * (-1) ** (function.poles.real > 0).sum()
-        gains = sign * np.r_[0, np.geomspace(1e-3 / sizes.max(), 10 / sizes.min(), 1500)]
+        gains = sign * np.r_[0, np.geomspace(1e-3 / sizes.max(), 10 / sizes.min(), 600)]
     gains = to_si_array(gains, "", "gains") + 0.0
     A, B, C, D = minimal(channel.dense())
     gains = gains[1 + gains * D.item() != 0]

@@ -52,14 +52,14 @@ def margins(loop: System, time: str) -> Margins:
     """The margins of a pruned single channel."""
     curve, stable = Curve(loop), _is_stable_under(loop, 1)
     edges = [(gain, w) for gain, w in curve.critical_gains() if gain > 0]
-    nearest = sorted(edges, key=lambda edge: abs(math.log(edge[0])))
+    nearest = sorted(edges, key=lambda edge: round(abs(math.log(edge[0])), 12))
     if edges and not stable:
         # The nearest crossing may only part one unstable range of gains from another.
         tried = dict.fromkeys([*nearest[:4], min(edges)])
         cures = (e for e in tried if _is_stable_under(loop, e[0] * (1.001 if e[0] > 1 else 0.999)))
         nearest = [next(cures, nearest[0])]
     gain, phase_crossover = nearest[0] if nearest else (math.inf, None)
-    phases = [(float(np.angle(-curve.at(w), deg=True)), w) for w in curve.gain_crossovers()]
+    phases = [(float(np.angle(-curve.at(w), deg=True)) + 0.0, w) for w in curve.gain_crossovers()]
     phase, gain_crossover = min(phases, key=lambda pair: abs(pair[0]), default=(math.inf, None))
     delay = min((math.radians(angle % 360) / w for angle, w in phases), default=math.inf)
     return Margins(
@@ -73,7 +73,7 @@ def ultimate(channel: System) -> Ultimate | None:
     sign = np.sign(steady_gains(channel).item())
     # Gain of the wrong sign is tried only for a plant that is unstable by itself.
     for side in (sign, -sign) if sign else (1, -1):
-        for gain, w in sorted((e for e in edges if e[0] * side > 0), key=lambda e: abs(e[0]))[:4]:
+        for gain, w in sorted((e for e in edges if e[0] * side > 0), key=_size)[:4]:
             if _is_stable_under(channel, 0.999 * gain):
                 return Ultimate(gain, 2 * math.pi / w)
         if sign and is_stable(channel):
@@ -118,6 +118,11 @@ class Curve:
         values.append((steady_gains(self._loop).item(), 0.0))
         if not self._loop.delays:
             values.append((self._loop.D.toarray().item(), math.inf))
+        elif not self._loop.looped():
+            # With no lag the curve ends in a circle, and crossings inside that do not count.
+            radius = sum(abs(path.D.item()) for _, path in self._loop.paths())
+            values = [pair for pair in values if abs(pair[0]) >= radius * (1 - 1e-12)]
+            values += [(radius, math.inf), (-radius, math.inf)]
         return [(-1 / value, w) for value, w in values if 0 < abs(value) < math.inf]
 
     def _far_crossover(self, edge: float, outwards: float) -> list[float]:
@@ -146,6 +151,11 @@ class Curve:
             if abs(at(root * (1 + 1e-12))) < 1e-3:
                 found.append(float(root))
         return found
+
+
+def _size(edge: tuple[float, float]) -> float:
+    """A critical gain's size, rounded so that of equal ones the lowest frequency comes first."""
+    return round(math.log(abs(edge[0])), 12)
 
 
 def _is_stable_under(loop: System, gain: float) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -25,6 +26,7 @@ if TYPE_CHECKING:
     from flowsheet.display.linear_plots import Plots
 
 
+@dataclass(frozen=True, eq=False, repr=False)
 class LinearModel(NamedMatrices):
     """dx/dt = A x + B u + Bd d, y = C x + D u + Dd d, in deviations from a point.
 
@@ -121,7 +123,8 @@ class LinearModel(NamedMatrices):
         """The responses to unit steps, by output, input and time.
 
         `t` is an array of times or an end time; the result's `.t` has the times used. Dead time
-        is exact, except inside a loop, where a Padé approximation of order 40 stands in for it.
+        is exact. Only where a loop with dead time would take over 20,000 steps to march through
+        does a Padé approximation of order 40 stand in, and then the printed result says so.
         """
         return self._in_time("Step response", t, responses.step_response)
 
@@ -224,11 +227,14 @@ class LinearModel(NamedMatrices):
     def _in_time(self, title: str, t: Any, respond: Callable[[System, Array], Array]) -> Labelled:
         at = self._times(t)
         values = np.zeros((len(self.outputs), len(self.inputs), len(at)))
+        exact = True
         for i, j in np.ndindex(values.shape[:2]):
-            values[i, j] = respond(self._exact.channel(i, j), at)
+            channel = self._exact.channel(i, j)
+            values[i, j] = respond(channel, at)
+            exact = exact and responses.is_exact(channel, at)
         _check_finite(values, at)
         note = f"Dead time in a loop is approximated here (Padé, order {responses.LOOP_ORDER})."
-        notes = (note,) if self._exact.looped() else ()
+        notes = () if exact else (note,)
         return self._labelled(values, title, axis="t", along=at, notes=notes)
 
 

@@ -9,15 +9,24 @@ import numpy as np
 import scipy.linalg
 
 from flowsheet.analysis.linear.statespace import Array, StateSpace, eigenvalues
+from flowsheet.analysis.linear.steps import cell_length, stepped
 from flowsheet.analysis.linear.system import System
 
-# The Padé order for a dead time inside a loop. Any other dead time is an exact shift.
+# The Padé order for dead times in a loop, where the method of steps would take too long.
 LOOP_ORDER = 40
+
+
+def is_exact(channel: System, t: Array) -> bool:
+    """Whether the responses at these times need no Padé approximation."""
+    return not channel.looped() or cell_length(channel, t.max()) is not None
 
 
 def held_response(channel: System, t: Array, changes: Array, values: Array) -> Array:
     """The response from rest to an input that takes each of `values` at one of `changes`."""
-    total = np.zeros(len(t))
+    total, end = np.zeros(len(t)), t.max()
+    if channel.looped() and (cell := cell_length(channel, end)):
+        step, jumps = stepped(channel, end, cell, 0), np.diff(values, prepend=0)
+        return sum((jumps[i] * step(t - changes[i]) for i in np.flatnonzero(jumps)), total)
     for delay, path in _paths(channel):
         total += _march(path, np.zeros(len(path.A)), t, changes + delay, values)
     return total
@@ -30,6 +39,8 @@ def step_response(channel: System, t: Array) -> Array:
 
 def impulse_response(channel: System, t: Array) -> Array:
     """The response to a unit impulse at time 0, less any impulse that passes straight through."""
+    if channel.looped() and (cell := cell_length(channel, t.max())):
+        return stepped(channel, t.max(), cell, 1)(t)
     total = np.zeros(len(t))
     for delay, path in _paths(channel):
         total += _march(path, path.B[:, 0], t, np.array([delay]), np.zeros(1))

@@ -92,9 +92,9 @@ def _simc(channel: System, name: str, controller: str, tau_c: float | None) -> S
     if function.gain and function.integrators in (0, 1) and _is_plain(function):
         gain = function.gain
         lags, dead_time = _half_rule(function, 2 if controller == "PID" else 1)
-    elif function.integrators == 1:
+    elif function.integrators > 0:
         raise ModelError(
-            f"{name} integrates and has leads, swings or growing modes, which the SIMC rule "
+            f"{name} is more than one integrator with lags and dead time, which the SIMC rule "
             'does not cover. Tune it by "Ziegler-Nichols".'
         )
     else:

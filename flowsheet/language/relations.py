@@ -1,0 +1,67 @@
+"""What a unit's `equations()` may yield."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TypeAlias
+
+from casadi import SX
+
+from flowsheet.language.expressions import Expression
+
+
+@dataclass(eq=False, slots=True)
+class Equation:
+    """Any relation, in any form. It says nothing of which side is computed."""
+
+    name: str
+    lhs: Expression
+    rhs: Expression
+
+
+@dataclass(eq=False, slots=True)
+class Balance:
+    """d(holdup)/dt = inflow − outflow + generation, for any expression as the holdup."""
+
+    name: str
+    holdup: Expression
+    _: KW_ONLY
+    inflow: Expression = 0
+    outflow: Expression = 0
+    generation: Expression = 0
+
+
+@dataclass(eq=False, slots=True)
+class When:
+    """An event: as `condition` turns true, held values or states take new values.
+
+    With `at_start`, a condition that is already true at the start counts as having turned true.
+    """
+
+    name: str
+    condition: Expression
+    changes: Mapping[SX, Expression] = field(default_factory=dict)
+    _: KW_ONLY
+    at_start: bool = False
+
+
+@dataclass(eq=False, slots=True)
+class Limit:
+    """An expression that must not fall below zero. If it does, `reason` tells the user why not."""
+
+    name: str
+    margin: Expression
+    reason: str
+
+
+@dataclass(eq=False, slots=True)
+class Caution:
+    """A regime in which a linear model misleads: linearizing there warns with `reason`."""
+
+    name: str
+    condition: Expression
+    reason: str
+
+
+Relation: TypeAlias = Equation | Balance | When | Limit | Caution

@@ -1,0 +1,194 @@
+"""Units, and the fluids and reactions that they share: the things that declare quantities."""
+
+from __future__ import annotations
+
+import functools
+import math
+from collections.abc import Iterable
+from typing import Any, ClassVar, TypeVar
+
+from casadi import SX
+
+from flowsheet.errors import ModelError, warn
+from flowsheet.language.expressions import Expression, explained
+from flowsheet.language.port import Port
+from flowsheet.language.quantity import Kind, Quantity
+from flowsheet.language.relations import Relation
+from flowsheet.measures import Value, si_measure, to_si
+
+P = TypeVar("P", bound=Port)
+
+
+class Declarations:
+    """What one owner has declared. It is kept apart so that a unit's attributes are its own."""
+
+    def __init__(self) -> None:
+        self.quantities: list[Quantity] = []
+        self.symbols: list[SX] = []
+        self.names: set[str] = set()
+        self.ports: dict[str, Port] = {}
+        self.parent: Unit | None = None
+        # By position: guesses that are expressions, and measures taken from another symbol.
+        self.guesses: dict[int, SX] = {}
+        self.alike: dict[int, tuple[SX, Value | None]] = {}
+
+    def add(self, quantity: Quantity) -> SX:
+        """Record a quantity and return its symbol."""
+        if quantity.name in self.names:
+            raise ModelError(f"`{quantity.name}` is declared twice. Give each its own name.")
+        symbol = SX.sym(quantity.name)
+        self.names.add(quantity.name)
+        self.quantities.append(quantity)
+        self.symbols.append(symbol)
+        return symbol
+
+
+class Shared:
+    """A named set of parameters, such as a fluid or a reaction, that exists once in a plant.
+
+    A plant finds it through the ports and the attributes of its units.
+    """
+
+    def __init__(self, name: str) -> None:
+        if not isinstance(name, str) or not name.strip():
+            kind = type(self).__name__
+            raise ModelError(f"The first argument of `{kind}` is its name, but it is {name!r}.")
+        self.name = name
+        self._declared = Declarations()
+
+    def __init_subclass__(cls) -> None:
+        if declare := cls.__dict__.get("__init__"):
+
+            @functools.wraps(declare)
+            def guarded(self: Shared, /, *args: Any, **options: Any) -> None:
+                with explained(f"`{type(self).__name__}`"):
+                    declare(self, *args, **options)
+
+            cls.__init__ = guarded  # type: ignore[assignment,method-assign]
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self.name!r})"
+
+    def parameter(
+        self,
+        name: str,
+        value: Value,
+        measure: str | SX = "",
+        *,
+        low: Value | None = None,
+        high: Value | None = None,
+        positive: bool = False,
+    ) -> SX:
+        """A constant with a value. `positive` excludes zero, where `low=0` allows it.
+
+        `measure` is an SI measure, or a symbol whose measure this quantity shares.
+        """
+        return self._declare("parameter", name, measure, value, low, high, positive=positive)
+
+    def _declare(
+        self,
+        kind: Kind,
+        name: str,
+        measure: str | SX,
+        value: Value | None,
+        low: Value | None,
+        high: Value | None,
+        *,
+        positive: bool = False,
+        guess: Value | Expression | None = None,
+    ) -> SX:
+        declared = declarations(self)
+        name, position = f"{self.name}.{name}", len(declared.symbols)
+        if isinstance(measure, SX):
+            declared.alike[position], measure = (measure, value), ""
+        si = si_measure(measure, name)
+        if si != measure and isinstance(value, int | float) and value:
+            warn(
+                f"`{name}` is declared in {measure}, but plain numbers are SI: it is taken as "
+                f"{value:g} {si}. Write '{value:g} {measure}' if that is meant."
+            )
+        if isinstance(guess, SX):
+            declared.guesses[position], guess = guess, None
+        floor = -math.inf if low is None else to_si(low, si, f"{name} (low)", infinite=True)
+        quantity = Quantity(
+            name,
+            self.name,
+            kind,
+            si,
+            max(floor, math.ulp(0)) if positive else floor,
+            math.inf if high is None else to_si(high, si, f"{name} (high)", infinite=True),
+            None if value is None and kind == "variable" else to_si(value, si, name),
+            None if guess is None else to_si(guess, si, name),
+        )
+        if quantity.low > quantity.high:
+            raise ModelError(f"The lower limit of `{name}` lies above its upper limit.")
+        if quantity.value is not None:
+            quantity.checked(quantity.value)
+        return declared.add(quantity)
+
+
+class Unit(Shared):
+    """A piece of a plant. Declare its quantities and ports in `__init__`; relate them in
+    `equations()`. `icon` names its symbol in a diagram.
+    """
+
+    icon: ClassVar[str] = ""
+
+    def input(
+        self,
+        name: str,
+        value: Value,
+        measure: str | SX = "",
+        *,
+        low: Value | None = None,
+        high: Value | None = None,
+        positive: bool = False,
+    ) -> SX:
+        """A parameter expected to move in operation: one degree of freedom."""
+        return self._declare("input", name, measure, value, low, high, positive=positive)
+
+    def variable(
+        self,
+        name: str,
+        measure: str | SX = "",
+        *,
+        start: Value | None = None,
+        low: Value | None = None,
+        high: Value | None = None,
+        guess: Value | Expression | None = None,
+    ) -> SX:
+        """An unknown.
+
+        `start` is an initial value for a variable in a holdup or under `der`, and a first guess
+        for any other. `guess`, a number or an expression, stands in where there is no `start`,
+        and gives way without complaint to any constraint.
+        """
+        return self._declare("variable", name, measure, start, low, high, guess=guess)
+
+    def held(self, name: str, start: Value, measure: str | SX = "") -> SX:
+        """A value that changes only at events."""
+        return self._declare("held", name, measure, start, None, None)
+
+    def port(self, name: str, port: P) -> P:
+        """A place where a stream or a heat flow attaches."""
+        if not isinstance(port, Port):
+            raise ModelError(f"`{self.name}.{name}` must be a port, such as `Inlet(fluid)`.")
+        if hasattr(port, "unit"):
+            raise ModelError(f"`{self.name}.{name}` is already `{port.path}`. Make a new port.")
+        port.unit, port.name = self, name
+        port.declare()
+        declarations(self).ports[name] = port
+        return port
+
+    def equations(self) -> Iterable[Relation]:
+        """Yield the unit's balances, equations and events."""
+        return ()
+
+
+def declarations(owner: Shared) -> Declarations:
+    """What an owner has declared."""
+    try:
+        return owner._declared
+    except AttributeError:
+        kind = type(owner).__name__
+        raise ModelError(f"`{kind}.__init__` must call `super().__init__(name)` first.") from None

@@ -1,0 +1,164 @@
+"""Pass 1: walk the graph, and gather every unit's and link's relations into one flat DAE."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import networkx as nx
+
+from flowsheet.compiler.flat import Flat
+from flowsheet.compiler.ledger import Ledger
+from flowsheet.compiler.placeholders import close
+from flowsheet.errors import FlowsheetError, ModelError
+from flowsheet.language.expressions import TIME, USUAL, explained
+from flowsheet.language.network import Network, used_twice
+from flowsheet.language.port import Port
+from flowsheet.language.relations import Relation
+from flowsheet.language.sketch import Item, Link, Sketch
+from flowsheet.language.unit import Shared, Unit, declarations
+
+
+def assemble(name: str, network: Network) -> Flat:
+    """The flat DAE of a network. Open ports are recorded, not refused."""
+    units = list(_units(network, ""))
+    networks = [("", network)] + [(f"{p}.", u) for p, u in units if isinstance(u, Network)]
+    # Relations come first, since a unit may still declare something while it yields them.
+    relations = [_relations(path, unit) for path, unit in units]
+    ledger = Ledger()
+    for path, unit in units:
+        ledger.declare(path, unit)
+    first_shared = len(ledger.quantities)
+    for shared in dict.fromkeys(s for _, unit in units for s in _shared(unit)):
+        ledger.declare(shared.name, shared)
+    shared_range = range(first_shared, len(ledger.quantities))
+    ledger.share_measures()
+    for prefix, part in networks:
+        for target, expression in part._drives:
+            ledger.drive(prefix + target if isinstance(target, str) else target, expression)
+    for (path, _), stated in zip(units, relations, strict=True):
+        ledger.state(path, stated)
+
+    paths = {id(unit): path for path, unit in units}
+    ports = [p for _, unit in units for p in declarations(unit).ports.values() if p.unit is unit]
+    links = [pair for _, part in networks for *_, pair in part.graph.edges(data="ports")]
+    junctions, open_ports = _junctions(ports, links)
+    for junction in junctions:
+        ledger.link(paths[id(junction[0].unit)], junction[0].name, junction[0].junction(junction))
+    facts = ledger.facts()
+    for junction in junctions:
+        first = junction[0]
+        ledger.link(paths[id(first.unit)], first.name, first.completion(junction, facts))
+
+    symbols, expressions = close(ledger)
+    flat = Flat(
+        quantities=tuple(ledger.quantities),
+        symbols=symbols,
+        time=TIME,
+        usual=USUAL,
+        expressions=expressions,
+        labels=ledger.frozen_labels(),
+        triggers=tuple(ledger.triggers),
+        guessed=tuple(ledger.guessed),
+        equalities=tuple(ledger.equalities),
+        drives=ledger.drives,
+        synonyms=_synonyms(units, ledger),
+        shared=shared_range,
+        open_ports=tuple(port.path for port in open_ports),
+        sketch=_sketch(name, network),
+    )
+    if len(flat.index) < len(flat.quantities) + len(flat.synonyms):
+        clash = Counter([*flat.synonyms, *(q.name for q in flat.quantities)]).most_common(1)[0][0]
+        raise ModelError(
+            f"Two different quantities are named `{clash}`. Give each unit, fluid and reaction "
+            "its own name, or share one object between the units that use it."
+        )
+    return flat
+
+
+def _units(network: Network, prefix: str) -> Iterator[tuple[str, Unit]]:
+    for name, unit in network.graph.nodes(data="unit"):
+        yield prefix + name, unit
+        if isinstance(unit, Network):
+            yield from _units(unit, f"{prefix}{name}.")
+
+
+def _relations(path: str, unit: Unit) -> list[Relation]:
+    try:
+        with explained(f"`{path}`"):
+            return list(unit.equations() or ())
+    except FlowsheetError:
+        raise
+    except Exception as error:
+        cause = str(error).strip().splitlines() or [""]
+        raise ModelError(
+            f"`{path}` could not state its equations: {type(error).__name__}: {cause[0]}"
+        ) from error
+
+
+def _shared(holder: Any) -> Iterator[Shared]:
+    """The fluids, reactions and the like among the attributes of a unit and of its ports."""
+    ports = declarations(holder).ports.values() if isinstance(holder, Unit) else ()
+    for source in (holder, *ports):
+        for value in vars(source).values():
+            group = value.values() if isinstance(value, dict) else value
+            for item in group if isinstance(value, list | tuple | dict) else (value,):
+                if isinstance(item, Shared) and not isinstance(item, Unit) and item is not holder:
+                    yield item
+                    yield from _shared(item)
+
+
+def _junctions(
+    ports: Iterable[Port], links: Iterable[tuple[Port, Port]]
+) -> tuple[list[list[Port]], list[Port]]:
+    """The sets of ports that are linked together, and the stream ports that are left open."""
+    peers: dict[Port, Port] = {}
+    undirected: Any = nx.utils.UnionFind()
+    for source, target in links:
+        if source.direction is None:
+            undirected.union(source, target)
+            continue
+        for port, peer in (source, target), (target, source):
+            if peers.setdefault(port, peer) is not peer:
+                raise used_twice(port, peers[port])
+    junctions: dict[Port, list[Port]] = {}
+    open_ports = []
+    for port in ports:
+        if port.direction is None:
+            junctions.setdefault(undirected[port], []).append(port)
+        elif port not in peers:
+            open_ports.append(port)
+        elif port.direction == "out":
+            junctions[port] = [port, peers[port]]
+    return list(junctions.values()), open_ports
+
+
+def _synonyms(units: Iterable[tuple[str, Unit]], ledger: Ledger) -> dict[str, int]:
+    synonyms = {}
+    for path, unit in units:
+        for name, port in declarations(unit).ports.items():
+            if port.unit is not unit:
+                inner, prefix = declarations(port.unit), f"{port.unit.name}.{port.name}."
+                for quantity, symbol in zip(inner.quantities, inner.symbols, strict=True):
+                    if quantity.name.startswith(prefix):
+                        synonym = f"{path}.{name}.{quantity.name.removeprefix(prefix)}"
+                        synonyms[synonym] = ledger.where[symbol.element_hash()]
+    return synonyms
+
+
+def _sketch(name: str, network: Network) -> Sketch:
+    units: dict[str, Unit] = dict(network.graph.nodes(data="unit"))
+    offered = {port: name for u in units.values() for name, port in declarations(u).ports.items()}
+
+    def local(unit: str, port: Port) -> str:
+        return offered.get(port) or port.path.removeprefix(f"{unit}.")
+
+    return Sketch(
+        name,
+        tuple(Item(name, type(unit).__name__, unit.icon) for name, unit in units.items()),
+        tuple(
+            Link("stream" if a.direction else "heat", one, local(one, a), other, local(other, b))
+            for one, other, (a, b) in network.graph.edges(data="ports")
+        ),
+    )

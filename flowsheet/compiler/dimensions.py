@@ -1,0 +1,99 @@
+"""Find the equations whose terms differ in dimension. An unknown measure agrees with all."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from fractions import Fraction
+from functools import cache
+
+import casadi
+
+from flowsheet.compiler.flat import Flat
+from flowsheet.compiler.symbolic import stack, substitute, translate
+from flowsheet.measures import describe, dimension
+
+# A term is a dimension, a literal number, a text that tells of a mismatch, or None if unknown.
+Term = Mapping[str, Fraction] | float | str | None
+
+SECOND = {"s": Fraction(1)}
+
+
+def _codes(names: str) -> frozenset[int]:
+    return frozenset(getattr(casadi, f"OP_{name}") for name in names.split())
+
+
+ALIKE = _codes("ADD SUB FMIN FMAX FMOD HYPOT REMAINDER")
+COMPARING = _codes("LT LE EQ NE ATAN2")
+KEEPING = _codes("NEG FABS TWICE ASSIGN FLOOR CEIL COPYSIGN")
+LOGICAL = _codes("NOT AND OR SIGN")
+POWERS = {casadi.OP_SQ: 2.0, casadi.OP_SQRT: 0.5, casadi.OP_INV: -1.0}
+
+
+def mismatches(flat: Flat) -> Iterator[str]:
+    """A caution for each equation of a unit whose dimensions disagree."""
+    known = cache(dimension)
+    measures = {flat.time.element_hash(): "s"}
+    measures |= {identity: flat.quantities[k].measure for identity, k in flat.identities.items()}
+    columns = substitute(stack(flat.expressions[:4]), flat.usual, 1)
+    terms: list[Term] = translate(
+        columns, lambda s: known(measures[s.element_hash()]), float, _apply
+    )
+    count = len(flat.equations)
+    for row, label in enumerate(flat.equations):
+        holdup, *flows = terms[row::count]
+        # In what drives an input, a plain gain stands for a quantity, so nothing can be said.
+        if label.kind in ("equation", "balance"):
+            change = _product(holdup, SECOND, -1) if isinstance(holdup, Mapping | str) else None
+            if isinstance(found := _common([change, *flows]), str):
+                yield (
+                    f"The dimensions in `{label.name}` disagree: {found}. Check the equation and "
+                    "the measures, unless it is a fitted correlation."
+                )
+
+
+def _apply(operation: int, terms: Sequence[Term]) -> Term:
+    if mismatch := next((term for term in terms if isinstance(term, str)), None):
+        return mismatch
+    if operation in ALIKE:
+        return _common(terms)
+    if operation in COMPARING:
+        return found if isinstance(found := _common(terms), str) else {}
+    if operation in LOGICAL:
+        return {}
+    if operation in KEEPING:
+        return terms[0]
+    if operation == casadi.OP_IF_ELSE_ZERO:
+        return terms[1]
+    if operation in (casadi.OP_MUL, casadi.OP_DIV):
+        return _product(terms[0], terms[1], 1 if operation == casadi.OP_MUL else -1)
+    if operation in POWERS:
+        return _product(1.0, terms[0], POWERS[operation])
+    if operation in (casadi.OP_POW, casadi.OP_CONSTPOW):
+        if isinstance(terms[1], float):
+            return _product(1.0, terms[0], terms[1])
+        return {} if terms[0] == {} or isinstance(terms[0], float) else None
+    if isinstance(terms[0], Mapping) and terms[0]:
+        return f"a function such as exp or log is taken of {describe(terms[0])}"
+    return {}
+
+
+def _common(terms: Sequence[Term]) -> Term:
+    """The dimension of a sum. A literal in it takes that of the other terms."""
+    if mismatch := next((term for term in terms if isinstance(term, str)), None):
+        return mismatch
+    dimensions = [term for term in terms if isinstance(term, Mapping)]
+    for other in dimensions[1:]:
+        if other != dimensions[0]:
+            one, two = (describe(d) if d else "a pure number" for d in (dimensions[0], other))
+            return f"{one} is set against {two}"
+    return dimensions[0] if dimensions else None
+
+
+def _product(one: Term, other: Term, power: float) -> Term:
+    """one · other^power."""
+    if one is None or other is None or isinstance(one, str) or isinstance(other, str):
+        return one if isinstance(one, str) else None
+    result = dict(one) if isinstance(one, Mapping) else {}
+    for base, exponent in other.items() if isinstance(other, Mapping) else ():
+        result[base] = result.get(base, 0) + exponent * Fraction(power).limit_denominator(1000)
+    return {base: exponent for base, exponent in result.items() if exponent}

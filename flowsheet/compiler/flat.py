@@ -1,0 +1,100 @@
+"""The flat DAE: every quantity and relation of a plant, with the units gone."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+from casadi import SX
+
+from flowsheet.compiler.symbolic import positions, scalars
+from flowsheet.language.quantity import Quantity
+from flowsheet.language.sketch import Sketch
+
+T = TypeVar("T")
+
+
+class Label(NamedTuple):
+    """A relation's name and unit. A "rate" defines what `der` stands for."""
+
+    name: str
+    owner: str
+    kind: Literal["equation", "balance", "link", "drive", "rate", "other"] = "other"
+    reason: str = ""
+
+
+class Trigger(NamedTuple):
+    """An event, and the quantities that it sets."""
+
+    name: str
+    targets: tuple[int, ...]
+    at_start: bool
+
+
+class Columns(NamedTuple, Generic[T]):
+    """Something for each family of expressions in a plant.
+
+    Row k of the first four is the equation d(holdup)/dt = inflow − outflow + generation;
+    a plain `lhs = rhs` has no holdup, with `lhs` as its inflow and `rhs` as its outflow.
+    """
+
+    holdups: T
+    inflows: T
+    outflows: T
+    generations: T
+    conditions: T  # one for each trigger
+    resets: T  # one for each target of each trigger
+    margins: T  # one for each limit
+    cautions: T
+    delayed: T  # one for each quantity of kind "delayed"
+    lags: T
+    guesses: T  # one for each of `guessed`
+
+
+@dataclass(frozen=True, eq=False)
+class Flat:
+    """`equalities` lists the equations that only equate two symbols, as (row, one, other)."""
+
+    quantities: tuple[Quantity, ...]
+    symbols: SX
+    time: SX
+    usual: SX
+    expressions: Columns[SX]
+    labels: Columns[tuple[Label, ...]]
+    triggers: tuple[Trigger, ...]
+    guessed: tuple[int, ...]
+    equalities: tuple[tuple[int, int, int], ...]
+    drives: Mapping[int, int]  # the row that drives each driven quantity
+    synonyms: Mapping[str, int]  # the names that a sub-flowsheet gives to its parts' ports
+    shared: range  # the parameters of fluids, reactions and the like
+    open_ports: tuple[str, ...]
+    sketch: Sketch  # without the signals, which the equations reveal
+
+    @property
+    def equations(self) -> tuple[Label, ...]:
+        """The label of each equation."""
+        return self.labels.holdups
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        """The position of each quantity, by name."""
+        return {**self.synonyms, **{q.name: k for k, q in enumerate(self.quantities)}}
+
+    @cached_property
+    def identities(self) -> dict[int, int]:
+        """The position of each quantity, by the identity of its symbol."""
+        return positions(self.symbols)
+
+    @cached_property
+    def namesakes(self) -> dict[str, list[int]]:
+        """The quantities by their symbols' names, which lack the prefix of a sub-flowsheet."""
+        found: dict[str, list[int]] = {}
+        for k, symbol in enumerate(scalars(self.symbols)):
+            found.setdefault(symbol.name(), []).append(k)
+        return found
+
+    def __getstate__(self) -> dict[str, object]:
+        # Identities are addresses, which mean nothing in another process.
+        return {field.name: getattr(self, field.name) for field in fields(self)}

@@ -1,0 +1,230 @@
+"""The lists that grow while a plant is assembled."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+from casadi import SX
+
+from flowsheet.compiler.flat import Columns, Label, Trigger
+from flowsheet.compiler.graphs import components
+from flowsheet.errors import ModelError, unknown_name
+from flowsheet.language.expressions import as_expression
+from flowsheet.language.network import check_drivable
+from flowsheet.language.quantity import Quantity
+from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
+from flowsheet.language.unit import Shared, declarations
+from flowsheet.measures import Value, to_si
+
+ZERO = SX(0)
+
+
+class Ledger:
+    """Takes declarations and relations one at a time, and checks each as it comes."""
+
+    def __init__(self) -> None:
+        self.quantities: list[Quantity] = []
+        self.symbols: list[SX] = []
+        self.where: dict[int, int] = {}
+        self.expressions: Columns[list[SX]] = Columns(*([] for _ in Columns._fields))
+        self.equations: list[Label] = []
+        self.labels: Columns[list[Label]] = Columns(
+            *[self.equations] * 4, *([] for _ in Columns._fields[4:])
+        )
+        self.triggers: list[Trigger] = []
+        self.guessed: list[int] = []
+        self.equalities: list[tuple[int, int, int]] = []
+        self.drives: dict[int, int] = {}
+        self._alike: list[tuple[int, SX, Value | None]] = []
+        self._stated: set[int | None] = set()
+        self._limited: list[int | None] = []
+
+    def find(self, expression: SX) -> int | None:
+        """The position of the quantity, if the expression is nothing but its symbol."""
+        return self.where.get(expression.element_hash())
+
+    def declare(self, path: str, owner: Shared) -> None:
+        """Take in all that a unit, fluid or reaction has declared."""
+        declared, offset = declarations(owner), len(self.symbols)
+        prefix = path.removesuffix(owner.name)
+        self.quantities += (
+            [q._replace(name=prefix + q.name, owner=path) for q in declared.quantities]
+            if prefix
+            else declared.quantities
+        )
+        self.symbols += declared.symbols
+        self.where.update((s.element_hash(), k) for k, s in enumerate(declared.symbols, offset))
+        for position, guess in declared.guesses.items():
+            self.guessed.append(offset + position)
+            self.note("guesses", Label(self.quantities[offset + position].name, path), guess)
+        self._alike += [(offset + k, like, value) for k, (like, value) in declared.alike.items()]
+
+    def add(self, quantity: Quantity, symbol: SX) -> None:
+        """Take in a quantity that no unit declared."""
+        self.where[symbol.element_hash()] = len(self.symbols)
+        self.quantities.append(quantity)
+        self.symbols.append(symbol)
+
+    def share_measures(self) -> None:
+        """Give each quantity that was declared like another symbol that symbol's measure."""
+        models = {index: self.find(like) for index, like, _ in self._alike}
+        for index, _, given in self._alike:
+            model = models[index]
+            for _ in models:
+                if model not in models:
+                    break
+                model = models[model]
+            if model is not None:
+                quantity, measure = self.quantities[index], self.quantities[model].measure
+                value = None if given is None else to_si(given, measure, quantity.name)
+                self.quantities[index] = quantity._replace(measure=measure, value=value)
+
+    def drive(self, target: str | SX, expression: SX) -> None:
+        """Turn a parameter into an unknown that equals an expression."""
+        if isinstance(target, str):
+            names = [quantity.name for quantity in self.quantities]
+            if target not in names:
+                raise unknown_name(target, names, "parameter or input")
+            target = self.symbols[names.index(target)]
+        if (index := self.find(target)) is None:
+            raise not_in_plant(target.name(), "`drive`")
+        quantity = self.quantities[index]
+        check_drivable(quantity)
+        self.quantities[index] = quantity._replace(kind="driven")
+        self.drives[index] = len(self.equations)
+        label = Label(f"drive({quantity.name})", quantity.owner, "drive")
+        self.equation(label, ZERO, target, expression, ZERO)
+
+    def state(self, owner: str, relations: Iterable[Relation]) -> None:
+        """Take in a unit's relations."""
+        names = set()
+        for relation in relations:
+            if not isinstance(relation, Relation):
+                raise ModelError(
+                    f"`{owner}` yields {relation!r} from `equations()`. "
+                    "Yield `Equation(name, lhs, rhs)`, `Balance(...)` or `When(...)`."
+                )
+            if not isinstance(relation.name, str):
+                kind = type(relation).__name__
+                raise ModelError(f"An `{kind}` of `{owner}` lacks its first argument, the name.")
+            name = f"{owner}.{relation.name}"
+            if isinstance(relation, Balance):
+                if name in names:
+                    raise ModelError(f"Two balances are named `{name}`. Give each its own name.")
+                names.add(name)
+            self._stated.update(self._take(name, owner, relation, "equation"))
+
+    def link(self, owner: str, port: str, relations: Iterable[Relation]) -> None:
+        """Take in the relations of a junction."""
+        for relation in relations:
+            self._take(f"{owner}.{port}.{relation.name}", owner, relation, "link")
+
+    def equation(self, label: Label, holdup: SX, inflow: SX, outflow: SX, generation: SX) -> None:
+        """Add one row to the equations."""
+        self.equations.append(label)
+        self.expressions.holdups.append(holdup)
+        self.expressions.inflows.append(inflow)
+        self.expressions.outflows.append(outflow)
+        self.expressions.generations.append(generation)
+
+    def note(self, family: str, label: Label, expression: Any) -> None:
+        """Add one row to a family other than the equations."""
+        getattr(self.labels, family).append(label)
+        getattr(self.expressions, family).append(_scalar(expression, label.name))
+
+    def frozen_labels(self) -> Columns[tuple[Label, ...]]:
+        """The labels, with those of the equations stored once."""
+        return Columns(*[tuple(self.equations)] * 4, *map(tuple, self.labels[4:]))
+
+    def facts(self) -> Equalities:
+        """What the relations so far reveal."""
+        return Equalities(self)
+
+    def _take(self, name: str, owner: str, relation: Relation, kind: Any) -> tuple[int | None, ...]:
+        if isinstance(relation, Equation):
+            lhs, rhs = _scalar(relation.lhs, name), _scalar(relation.rhs, name)
+            sides = self._note_equality(lhs, rhs)
+            self.equation(Label(name, owner, kind), ZERO, lhs, rhs, ZERO)
+            return sides
+        if isinstance(relation, Balance):
+            terms = relation.holdup, relation.inflow, relation.outflow, relation.generation
+            holdup, inflow, outflow, generation = (_scalar(term, name) for term in terms)
+            held = self.find(holdup)
+            if held is not None and not self.quantities[held].is_unknown and generation.is_zero():
+                self._note_equality(inflow, outflow)
+            self.equation(Label(name, owner, "balance"), holdup, inflow, outflow, generation)
+        elif isinstance(relation, When):
+            self._event(Label(name, owner), relation)
+        elif isinstance(relation, Limit):
+            self.note("margins", Label(name, owner, kind, relation.reason), relation.margin)
+            self._limited.append(self.find(self.expressions.margins[-1]))
+        elif isinstance(relation, Caution):
+            self.note("cautions", Label(name, owner, reason=relation.reason), relation.condition)
+        return ()
+
+    def _note_equality(self, lhs: SX, rhs: SX) -> tuple[int | None, int | None]:
+        one, other = self.find(lhs), self.find(rhs)
+        if one is not None and other is not None:
+            self.equalities.append((len(self.equations), one, other))
+        return one, other
+
+    def _event(self, label: Label, event: When) -> None:
+        targets = []
+        for symbol, value in event.changes.items():
+            index = self.find(symbol) if isinstance(symbol, SX) else None
+            if index is None or self.quantities[index].kind not in ("held", "variable"):
+                raise ModelError(
+                    f"The event `{label.name}` sets `{symbol}`. An event can set only the "
+                    "symbol of a state, or of a value declared with `self.held`."
+                )
+            targets.append(index)
+            self.note("resets", label, value)
+        self.triggers.append(Trigger(label.name, tuple(targets), event.at_start))
+        self.note("conditions", label, event.condition)
+
+
+class Equalities:
+    """The `Facts` of a ledger."""
+
+    def __init__(self, ledger: Ledger) -> None:
+        self._find, self._stated = ledger.find, ledger._stated
+        equalities = np.array(ledger.equalities, dtype=np.intp).reshape(-1, 3)
+        own = [ledger.equations[row].kind != "link" for row, _, _ in ledger.equalities]
+
+        def groups(chosen: Any) -> dict[int | None, int]:
+            return dict(enumerate(components(len(ledger.symbols), chosen[:, 1:]).tolist()))
+
+        self._group, self._within_unit = groups(equalities), groups(equalities[own])
+        limited = [k for k, q in enumerate(ledger.quantities) if q.low >= 0]
+        self._never_negative = {self._group.get(k) for k in (*limited, *ledger._limited)}
+
+    def same(self, a: SX, b: SX) -> bool:
+        return self._within_unit[self._find(a)] == self._within_unit[self._find(b)]
+
+    def never_negative(self, symbol: SX) -> bool:
+        return self._group[self._find(symbol)] in self._never_negative
+
+    def stated(self, symbol: SX) -> bool:
+        return self._find(symbol) in self._stated
+
+
+def not_in_plant(name: str, user: str) -> ModelError:
+    """The error for a symbol that no unit of the plant has declared."""
+    owner, dot, _ = name.partition(".")
+    if not dot:
+        return ModelError(
+            f"{user} uses the symbol `{name}`, which no unit declares. "
+            "Declare it with `self.variable` or `self.parameter`."
+        )
+    return ModelError(
+        f"{user} uses `{name}`, but that `{owner}` is not in the plant. Add it with `add` or "
+        "`connect`; a fluid or a reaction must be an attribute of a unit that uses it."
+    )
+
+
+def _scalar(value: Any, name: str) -> SX:
+    if type(value) is SX and value.numel() == 1:
+        return value
+    return as_expression(value, f"Each term of `{name}`")

@@ -1,0 +1,66 @@
+"""The terms of a plant's balances."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, dataclass
+
+from flowsheet.analysis.numeric.probe import Probe
+from flowsheet.analysis.numeric.system import System
+from flowsheet.compiler.symbolic import Floats, pick, stack
+from flowsheet.errors import unknown_name
+
+
+class Terms(Mapping[str, float]):
+    """A record of numbers that can be read as attributes or by name."""
+
+    def _numbers(self) -> dict[str, float]:
+        return {k: v for k, v in asdict(self).items() if k != "name"}  # type: ignore[call-overload]
+
+    def __getitem__(self, term: str) -> float:
+        if term not in (numbers := self._numbers()):
+            raise unknown_name(str(term), numbers, "term")
+        return numbers[term]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._numbers())
+
+    def __len__(self) -> int:
+        return len(self._numbers())
+
+
+@dataclass(frozen=True)
+class BalanceTerms(Terms):
+    """d(holdup)/dt = accumulation = inflow − outflow + generation, at one point."""
+
+    name: str
+    holdup: float
+    inflow: float
+    outflow: float
+    generation: float
+    accumulation: float
+
+
+def balance_rows(system: System) -> dict[str, int]:
+    """The row of each balance among the flat equations."""
+    labels = system.flat.equations
+    return {label.name: row for row, label in enumerate(labels) if label.kind == "balance"}
+
+
+def terms_probe(system: System, rows: tuple[int, ...]) -> Probe:
+    """The holdups of some rows, then their inflows, their outflows and their generations."""
+
+    def build() -> Probe:
+        terms = stack(pick(column, rows) for column in system.flat.expressions[:4])
+        return system.probe(system.inline(terms))
+
+    return system.cached("balances", rows, build)
+
+
+def balance_terms(system: System, v: Floats, name: str) -> BalanceTerms:
+    """The terms of one balance."""
+    rows = balance_rows(system)
+    if name not in rows:
+        raise unknown_name(str(name), rows, "balance")
+    holdup, inflow, outflow, generation = terms_probe(system, (rows[name],))(v).tolist()
+    return BalanceTerms(name, holdup, inflow, outflow, generation, inflow - outflow + generation)

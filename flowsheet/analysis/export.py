@@ -1,0 +1,105 @@
+"""The nonlinear model, handed over to CasADi and to python-control."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import casadi
+import numpy as np
+from casadi import DM, MX
+
+from flowsheet.analysis.linear.export import control_names
+from flowsheet.analysis.numeric.probe import Probe
+from flowsheet.analysis.numeric.system import System
+from flowsheet.compiler.symbolic import Floats, Indices, pick, stack, substitute
+from flowsheet.errors import ModelError, SolveError, listing, warn
+
+
+def to_casadi(system: System, v: Floats) -> casadi.Function:
+    """(x, u) → (xdot, y), with the other constants as they are in `v`."""
+    causes, probe = _exported(system, "CasADi")
+    if 0 in probe.used:
+        warn("This model depends on `TIME`, which the exported function takes as 0.")
+    arguments, count = system.ode.arguments, len(system.states)
+    torn = probe.loops.search.free if probe.loops else np.zeros(0, dtype=np.intp)
+    fixed = np.setdiff1d(np.arange(len(v)), np.concatenate([system.states, causes, torn]))
+    x, u, z = (pick(arguments, places) for places in (system.states, causes, torn))
+
+    def numbered(expressions: casadi.SX) -> casadi.SX:
+        return substitute(expressions, pick(arguments, fixed), casadi.SX(DM(v[fixed])))
+
+    both, names = numbered(probe.kernel.expressions), (["x", "u"], ["xdot", "y"])
+    results = [both[:count, 0], both[count:, 0]]
+    if not probe.loops:
+        return casadi.Function("plant", [x, u], results, *names)
+
+    probe(v)
+    residuals = numbered(probe.loops.residuals.expressions)
+    loops = casadi.Function("loops", [z, stack([x, u])], [residuals])
+    sizes = casadi.fabs(casadi.jacobian(residuals, z)) @ (
+        casadi.fabs(z) + DM(1e-6 * probe.loops.search.sizes)
+    )
+    solved = casadi.Function(
+        "solved", [z, stack([x, u])], [casadi.mmin(casadi.fabs(residuals) <= 1e-9 * sizes)]
+    )
+    options = {
+        "linear_solver": "csparse",
+        "abstol": 0,
+        "abstolStep": 0,
+        "max_iter": 60,
+        "error_on_fail": False,
+    }
+    states, inputs = MX.sym("x", count), MX.sym("u", len(causes))
+    known = casadi.vertcat(states, inputs)
+    roots = casadi.rootfinder("roots", "newton", loops, options)(v[torn], known)
+    # CasADi's root finders can return what is no root, so the function checks for itself.
+    roots = roots.attachAssert(
+        solved(roots, known), "The plant's algebraic loops have no solution here."
+    )
+    explicit = casadi.Function("explicit", [x, u, z], results)
+    return casadi.Function("plant", [states, inputs], list(explicit(states, inputs, roots)), *names)
+
+
+def to_control(system: System, start: Floats) -> Any:
+    """A `control.NonlinearIOSystem`, with the other constants as they are in `start`."""
+    import control
+
+    causes, probe = _exported(system, "python-control")
+    interface, count = system.interface, len(system.states)
+    inputs = interface.inputs + interface.disturbances
+    control_names(dict.fromkeys(inputs + interface.outputs))
+    probe(start)
+
+    def evaluate(t: float, x: Floats, u: Floats) -> Floats:
+        v = start.copy()
+        v[0], v[system.states], v[causes] = t, x, u
+        if not np.isfinite(values := probe(v)).all():
+            names = np.array([*system.state_names, *interface.outputs])[~np.isfinite(values)]
+            raise SolveError(
+                f"At t = {t:g}, the equations of {listing(names)} have no finite value."
+            )
+        return values
+
+    return control.nlsys(
+        lambda t, x, u, _: evaluate(t, x, u)[:count],
+        lambda t, x, u, _: evaluate(t, x, u)[count:],
+        states=control_names(system.state_names),
+        inputs=control_names(inputs),
+        outputs=control_names(interface.outputs),
+        dt=0,
+    )
+
+
+def _exported(system: System, target: str) -> tuple[Indices, Probe]:
+    if len(system.delayed):
+        raise ModelError(
+            f"{target} has no place for the dead time in "
+            f"{listing(map(system.name, system.slots_at(system.delayed)))}. Export the linear "
+            "model, which has Padé states for it."
+        )
+    if acting := [event.name for event in system.flat.triggers if event.targets]:
+        warn(f"The exported model leaves out the events {listing(acting)}.")
+    interface = system.interface
+    causes = [system.position[system.slot(n)] for n in interface.inputs + interface.disturbances]
+    outputs = pick(system.ode.slots, map(system.slot, interface.outputs))
+    return np.array(causes, dtype=np.intp), system.probe(stack([system.ode.rates, outputs]))

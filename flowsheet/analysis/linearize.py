@@ -1,0 +1,80 @@
+"""Exact derivatives at a point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from flowsheet.analysis.linear.model import LinearModel
+from flowsheet.analysis.linear.record import Linearization
+from flowsheet.analysis.numeric.probe import Probe
+from flowsheet.analysis.numeric.selection import better_states
+from flowsheet.analysis.numeric.system import Interface, System
+from flowsheet.compiler.symbolic import Floats, pick, stack
+from flowsheet.errors import SolveError, listing
+
+
+def linearization(
+    system: System, v: Floats, interface: Interface, notes: Sequence[str] = ()
+) -> Linearization:
+    """The derivatives of the rates, the outputs and what enters the dead times."""
+    causes = (*interface.inputs, *interface.disturbances)
+    outputs = tuple(system.slot(name) for name in interface.outputs)
+
+    def build() -> Probe:
+        delayed = system.inline(system.flat.expressions.delayed)
+        return system.probe(stack([system.ode.rates, pick(system.ode.slots, outputs), delayed]))
+
+    probe = system.cached("linear", outputs, build)
+    places = np.array([system.position[system.slot(name)] for name in causes], dtype=np.intp)
+    wrt, count = np.concatenate([system.states, places, system.delayed]), len(system.states)
+    values, jacobian = probe(v), csr_array(probe.jacobian(v, wrt))
+    delays = [system.name(slot) for slot in system.slots_at(system.delayed)]
+    arguments = (*system.state_names, *causes, *delays)
+    if not np.isfinite(jacobian.data).all():
+        entries = jacobian.tocoo()
+        bad = ~np.isfinite(entries.data)
+        effects = [f"d({name})/dt" for name in system.state_names] + [*interface.outputs, *delays]
+        undefined = listing(effects[k] for k in entries.row[bad])
+        raise SolveError(
+            f"There is no linear model at this point: {undefined} "
+            f"has no finite derivative in {listing(arguments[k] for k in entries.col[bad])}. "
+            + (better_states(system, v) or "Linearize a little way off this point.")
+        )
+    point = dict(zip(arguments, v[wrt].tolist(), strict=True))
+    point |= dict(zip(interface.outputs, values[count:].tolist(), strict=False))
+    measures = dict(zip(arguments, (system.measures[s] for s in system.slots_at(wrt)), strict=True))
+    measures |= {
+        name: system.measures[s] for name, s in zip(interface.outputs, outputs, strict=True)
+    }
+    lags = system.family("lags")(v).tolist() if delays else []
+    return Linearization(
+        A=jacobian[:count, :count],
+        B=jacobian[:count, count:],
+        C=jacobian[count:, :count],
+        D=jacobian[count:, count:],
+        states=system.state_names,
+        inputs=interface.inputs,
+        disturbances=interface.disturbances,
+        outputs=interface.outputs,
+        measures=measures,
+        point=point,
+        delays=dict(zip(delays, lags, strict=True)),
+        notes=tuple(notes),
+    )
+
+
+def cautions(system: System, v: Floats) -> list[str]:
+    """What the units have to say against a linear model here."""
+    labels = system.flat.labels.cautions
+    if not labels:
+        return []
+    raised = np.flatnonzero(system.family("cautions")(v))
+    return [f"`{labels[k].owner}` {labels[k].reason}" for k in raised]
+
+
+def is_stable(system: System, v: Floats) -> bool:
+    """Whether every small disturbance of the states dies away."""
+    return bool(LinearModel(linearization(system, v, Interface())).stable)

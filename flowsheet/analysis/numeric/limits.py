@@ -1,0 +1,182 @@
+"""The limits of a plant as margins that must stay above zero, and what to say if one does not."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from casadi import DM
+
+from flowsheet.analysis.numeric.matrices import finite
+from flowsheet.analysis.numeric.newton import term_sizes
+from flowsheet.analysis.numeric.system import System
+from flowsheet.compiler.symbolic import Floats, Indices, incidence, pick, stack
+from flowsheet.errors import SolveError, listing
+from flowsheet.language.quantity import amount
+
+LEEWAY = 100  # an excursion of up to this many times the tolerance is clipped
+
+
+class Accuracy(NamedTuple):
+    """A relative tolerance, and by slot the absolute one that is integrated and that is watched."""
+
+    rtol: float
+    atol: Floats
+    watched: Floats
+
+    @classmethod
+    def near(cls, system: System, v: Floats, rtol: float) -> Accuracy:
+        """Absolute tolerances that follow each quantity's scale."""
+        own, typical = system.scales(v)
+        return cls(rtol, 0.01 * rtol * own, 0.01 * rtol * typical)
+
+
+class Limits:
+    """The margins of the bounded variables, followed by those that units state with `Limit`."""
+
+    def __init__(self, system: System, *, in_a_run: bool) -> None:
+        self._system = system
+        unknown = np.arange(system.constant_count, len(system.position))
+        if in_a_run and system.loops:
+            unknown = _needing_no_more_loops(system, unknown)
+        lower, upper = (unknown[np.isfinite(bound[unknown])] for bound in (system.low, system.high))
+        self._slots = np.concatenate([lower, upper])
+        self._lower_count = len(lower)
+        slots = system.ode.slots
+        self.expressions = stack(
+            [
+                pick(slots, lower) - DM(system.low[lower]),
+                DM(system.high[upper]) - pick(slots, upper),
+                system.inline(system.flat.expressions.margins),
+            ]
+        )
+        self.margins = system.probe(self.expressions)
+        self._moving = np.concatenate([system.states, system.delayed])
+
+    @classmethod
+    def of(cls, system: System, *, in_a_run: bool = False) -> Limits:
+        """All of a system's limits. A run leaves out those whose loops nothing else needs."""
+        in_a_run = in_a_run and bool(system.loops)
+        return system.cached("limits", in_a_run, lambda: cls(system, in_a_run=in_a_run))
+
+    def leeway(self, v: Floats, accuracy: Accuracy) -> Floats:
+        """How far each margin may fall below zero through the states' errors alone."""
+        moving = self._moving
+        errors = accuracy.watched[self._system.slots_at(moving)] + accuracy.rtol * np.abs(v[moving])
+        return np.asarray(LEEWAY * (abs(finite(self.margins.jacobian(v, moving))) @ errors))
+
+    def allowance(self, v: Floats, accuracy: Accuracy) -> Floats:
+        """The leeway, and roundoff too."""
+        search = self._system.search(self._moving, v)
+        return self.leeway(v, accuracy) + 1e-13 * term_sizes(
+            self.margins, v, self.margins(v), search
+        )
+
+    def broken(self, v: Floats, accuracy: Accuracy) -> int | None:
+        """The margin that is furthest beyond its allowance, if any is."""
+        margins = self.margins(v)
+        if not (margins < 0).any():
+            return None
+        with np.errstate(over="ignore"):
+            excess = np.nan_to_num(-margins / (self.allowance(v, accuracy) + 1e-300))
+        beyond = np.flatnonzero(excess > 1)
+        return self.foremost(beyond) if len(beyond) else None
+
+    def foremost(self, margins: Indices) -> int:
+        """Of margins that break together, the likeliest cause: a stated limit, then a state."""
+        stated = margins[margins >= len(self._slots)]
+        if len(stated):
+            return int(stated[0])
+        return int(margins[np.argmax(self._system.position[self._slots[margins]] > 0)])
+
+    def explain(self, margin: int, v: Floats, *, crossing: bool = False) -> str:
+        """What is wrong at `v`, where a margin is broken, or is just `crossing` zero."""
+        system = self._system
+        if margin >= len(self._slots):
+            label = system.flat.labels.margins[margin - len(self._slots)]
+            return f"`{label.name}` is broken: {label.reason}"
+        slot, is_lower = int(self._slots[margin]), margin < self._lower_count
+        binding = (lambda q: q.low) if is_lower else (lambda q: -q.high)
+        quantity = max(system.members(slot), key=binding)
+        limit = quantity.breach(-np.inf if is_lower else np.inf)
+        if crossing:
+            verb = "falls below" if is_lower else "rises above"
+            return (
+                f"`{quantity.name}` {verb} what it may be: {limit}.{self._cause(slot, v, is_lower)}"
+            )
+        value = float(system.slot_probe([slot])(v)[0])
+        return f"`{quantity.name}` would be {amount(value, quantity.measure)}, but {limit}."
+
+    def _cause(self, slot: int, v: Floats, is_lower: bool) -> str:
+        """The balance that pushes a state across its limit, with the values in it."""
+        system = self._system
+        rows = np.flatnonzero(system.slots_at(system.states) == slot)
+        if not len(rows):
+            return ""
+        residuals = system.ode.residuals
+        row = system.ode.solution.row_of[int(system.rate_slots[rows[0]]) - system.constant_count]
+        values = system.everything(v)
+        terms = [
+            f"`{_familiar(system, other)}` = {amount(values[other], system.measures[other])}"
+            for other in system.constant_count + residuals.incidence[[row]].indices
+            if other != slot and system.members(other) and values[other]
+        ]
+        verb = "takes out more than is there" if is_lower else "puts in more than fits"
+        given = f", with {', '.join(terms[:6])}" if terms else ""
+        return f" `{residuals.labels[row].name}` {verb}{given}."
+
+
+def checked_values(system: System, v: Floats, accuracy: Accuracy, context: str) -> Floats:
+    """The values of all slots, if they are finite and within their limits."""
+    values = system.everything(v)
+    if not np.isfinite(values).all():  # a level a hair below zero must not spoil its square root
+        v, slots = v.copy(), system.slots_at(system.states)
+        inside = np.clip(v[system.states], system.low[slots], system.high[slots])
+        if (np.abs(inside - v[system.states]) <= LEEWAY * accuracy.watched[slots]).all():
+            v[system.states] = inside
+        values = system.everything(v)
+    refuse_undefined(system, values, context)
+    limits = Limits.of(system)
+    if (margin := limits.broken(v, accuracy)) is not None:
+        raise SolveError(f"{context}, {limits.explain(margin, v)}")
+    return np.asarray(np.clip(values, system.low, system.high))
+
+
+def refuse_undefined(system: System, values: Floats, context: str) -> None:
+    """Raise if any slot is NaN or infinite, and name the equation in which that begins."""
+    undefined = ~np.isfinite(values[system.constant_count :])
+    if not undefined.any():
+        return
+    residuals, solution = system.ode.residuals, system.ode.solution
+    column = next((c for c in solution.defined if undefined[c]), None)
+    if column is None:
+        names = listing(map(residuals.name, np.flatnonzero(undefined).tolist()))
+        raise SolveError(f"{context}, {names} has no value.")
+    row = solution.row_of[column]
+    slots = [system.constant_count + c for c in residuals.incidence[[row]].indices]
+    given = [
+        f"`{system.name(s)}` = {amount(values[s], system.measures[s])}"
+        for s in slots
+        if np.isfinite(values[s])
+    ]
+    equation, name = residuals.labels[row].name, residuals.name(column)
+    raise SolveError(
+        f"{context}, `{equation}` gives `{name}` no finite value"
+        f"{' for ' if given else ''}{', '.join(given[:6])}. Look for a division by zero, "
+        "or for the root or logarithm of a negative number."
+    )
+
+
+def _needing_no_more_loops(system: System, slots: Indices) -> Indices:
+    asked = [system.slot(name) for name in system.interface.outputs]
+    needed = system.loops_behind(np.union1d(system.rates.used, system.slot_probe(asked).used))
+    idle = system.torn[~np.isin(system.loop_of_torn, needed)]
+    held = incidence(pick(system.ode.slots, slots), pick(system.ode.arguments, idle))
+    return np.asarray(slots[np.diff(held.indptr) == 0])
+
+
+def _familiar(system: System, slot: int) -> str:
+    """The name of the parameter that a slot merely repeats, or else its own."""
+    value = system.ode.slots[int(slot)]
+    source = system.flat.identities.get(value.element_hash())
+    return system.name(slot) if source is None else system.flat.quantities[source].name

@@ -1,0 +1,1 @@
+"""Runs in time: signals, integration, events, dead times and their results."""

@@ -1,0 +1,81 @@
+"""Find where, within one step, a condition turns true."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.polynomial import chebyshev
+from numpy.typing import NDArray
+
+from flowsheet.analysis.numeric.probe import Probe
+from flowsheet.analysis.runs.history import DEGREE, NODES, TO_COEFFICIENTS
+from flowsheet.analysis.runs.segment import Stretch
+from flowsheet.compiler.symbolic import Floats
+
+Flags = NDArray[np.bool_]
+
+FINE = np.linspace(0, 1, 65)
+TO_FINE = chebyshev.chebvander(2 * FINE - 1, DEGREE) @ TO_COEFFICIENTS
+JUST_AFTER = 0.25 ** np.arange(24, 2, -1)
+
+
+def first_rise(
+    stretch: Stretch, nearness: Probe, rows: Floats, true: Flags
+) -> tuple[float | None, Flags]:
+    """When a condition first turns true, if one does, and which ones were true just before.
+
+    `rows` are the arguments at the step's nodes, and `true` the conditions at its beginning.
+    """
+    length = stretch.last - stretch.first
+    clocks, values = stretch.first + length * NODES, nearness.many(rows)
+    extra = _near_misses(stretch, nearness, values)
+    if stretch.first == 0 and true.any():  # what has just fired may turn false only briefly
+        extra += (length * JUST_AFTER).tolist()
+    if extra:
+        clocks = np.concatenate([clocks, extra])
+        values = np.vstack([values, nearness.many(stretch.rows(np.array(extra)))])
+    order = np.argsort(clocks, kind="stable")
+    clocks, truths = clocks[order], values[order] > 0
+    truths[0] = true
+    rises = (truths[1:] & ~truths[:-1]).any(axis=1)
+    if not rises.any():
+        return None, truths[-1]
+    k = int(rises.argmax())
+    was_false = ~truths[k]
+    return earliest(
+        lambda clock: bool((nearness(stretch.at(clock))[was_false] > 0).any()),
+        clocks[k],
+        clocks[k + 1],
+    ), truths[k]
+
+
+def earliest(holds: Callable[[float], bool], before: float, after: float) -> float:
+    """Bisect for the time at which something begins to hold. It holds at the time returned."""
+    for _ in range(60):
+        middle = (before + after) / 2
+        if not before < middle < after:
+            break
+        before, after = (before, middle) if holds(middle) else (middle, after)
+    return float(after)
+
+
+def _near_misses(stretch: Stretch, nearness: Probe, values: Floats) -> list[float]:
+    """The times at which a condition that has one value at all nodes comes closest to the other."""
+    from scipy.optimize import minimize_scalar
+
+    signs = np.where(values[0] > 0, 1, -1)
+    distances = values * signs
+    fine = TO_FINE @ distances
+    steady = (distances > 0).all(axis=0)
+    close = fine.min(axis=0) < 0.01 * np.ptp(distances, axis=0)
+    found, length = [], stretch.last - stretch.first
+    for k in np.flatnonzero(steady & close):
+        nearest = FINE[fine[:, k].argmin()]
+        closest = minimize_scalar(
+            lambda share, k=k: signs[k] * nearness(stretch.at(stretch.first + length * share))[k],
+            bounds=(max(nearest - FINE[1], 0), min(nearest + FINE[1], 1)),
+            options={"xatol": 1e-7},
+        )
+        found.append(stretch.first + length * closest.x)
+    return found

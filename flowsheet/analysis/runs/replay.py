@@ -1,0 +1,133 @@
+"""A run repeated with every step kept, for times between the outputs and for the audit."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from flowsheet.analysis.balances import Terms, balance_rows, terms_probe
+from flowsheet.analysis.numeric.system import System
+from flowsheet.analysis.runs.record import Recipe
+from flowsheet.analysis.runs.segment import Stretch
+from flowsheet.compiler.symbolic import Floats
+from flowsheet.errors import SolveError, unknown_name
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
+
+
+@dataclass(frozen=True)
+class BalanceAudit(Terms):
+    """One balance over a run: change = inflow − outflow + generation + jumps + error.
+
+    `jumps` is what events added. `relative_error` is the error over the largest of the terms
+    and the holdups.
+    """
+
+    name: str
+    change: float
+    inflow: float
+    outflow: float
+    generation: float
+    jumps: float
+    error: float
+    relative_error: float
+
+
+class Audit(Mapping[str, BalanceAudit]):
+    """Each balance's change in holdup, set against its integrated flows, in SI."""
+
+    def __init__(self, balances: Mapping[str, BalanceAudit]) -> None:
+        self._balances = dict(balances)
+
+    def __getitem__(self, name: str) -> BalanceAudit:
+        if name not in self._balances:
+            raise unknown_name(str(name), self._balances, "balance")
+        return self._balances[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._balances)
+
+    def __len__(self) -> int:
+        return len(self._balances)
+
+    @property
+    def worst(self) -> float:
+        """The largest relative error."""
+        return max((balance.relative_error for balance in self.values()), default=0.0)
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each balance."""
+        import pandas as pd
+
+        return pd.DataFrame([dict(balance) for balance in self.values()], index=list(self))
+
+    def __repr__(self) -> str:
+        from flowsheet.display.results import audit_page
+
+        return audit_page(self).text()
+
+    def _repr_html_(self) -> str:
+        from flowsheet.display.results import audit_page
+
+        return audit_page(self).html()
+
+
+class Replay:
+    """The steps of a run up to a time."""
+
+    def __init__(self, recipe: Recipe, end: float) -> None:
+        self._stretches: list[Stretch] = []
+        with suppress(SolveError):  # a run that failed is repeated up to the same failure
+            recipe.engine().advance(end, recipe.schedule, self)
+        self._starts = [s.segment.start + s.first for s in self._stretches]
+
+    def step(self, stretch: Stretch) -> None:
+        """Keep a step."""
+        self._stretches.append(stretch)
+
+    def restart(self, system: System, v: Floats) -> None:
+        """A restart adds nothing to what the steps on each side of it hold."""
+
+    def at(self, t: float) -> tuple[System, Floats]:
+        """The arguments at a time, and the system that they are of."""
+        stretch = self._stretches[max(bisect_right(self._starts, t) - 1, 0)]
+        clock = t - stretch.segment.start
+        if clock > stretch.last + 1e-6 * t:
+            raise SolveError(f"The run could not be repeated as far as t = {t:.8g} s.")
+        return stretch.segment.system, stretch.at(min(clock, stretch.last))
+
+    def audit(self, system: System, last: tuple[System, Floats]) -> Audit:
+        """Set the holdups at the run's own end against the flows, by Gauss's rule on each step."""
+        rows = balance_rows(system)
+        key, count = tuple(rows.values()), len(rows)
+        flows, ends = np.zeros((3, count)), []
+        shares = np.concatenate([[0], (GAUSS_NODES + 1) / 2, [1]])
+        for stretch in self._stretches:
+            length = stretch.last - stretch.first
+            arguments = stretch.rows(stretch.first + length * shares)
+            terms = (
+                terms_probe(stretch.segment.system, key)
+                .many(arguments)
+                .reshape(len(shares), 4, count)
+            )
+            flows += np.tensordot(GAUSS_WEIGHTS * length / 2, terms[1:-1, 1:], axes=1)
+            ends.append((terms[0, 0], terms[-1, 0]))
+        final = terms_probe(last[0], key)(last[1])[:count]
+        first = ends[0][0] if ends else final
+        jumps = sum((after[0] - before[1] for before, after in pairwise(ends)), np.zeros(count))
+        error = final - first - (flows[0] - flows[1] + flows[2]) - jumps
+        sizes = np.abs([first, final, *flows]).max(axis=0)
+        relative = np.abs(error) / np.where(sizes, sizes, 1)
+        table = np.array([final - first, *flows, jumps, error, relative]).T.tolist()
+        return Audit(
+            {name: BalanceAudit(name, *row) for name, row in zip(rows, table, strict=True)}
+        )

@@ -1,0 +1,167 @@
+"""The inputs of one run, and the times at which the integrator must start afresh."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import casadi
+import numpy as np
+from casadi import SX
+
+from flowsheet.analysis.numeric.kernel import Kernel
+from flowsheet.analysis.numeric.start import items, read, require_constant
+from flowsheet.analysis.numeric.system import System
+from flowsheet.analysis.runs.signals import Course, Signal, Target
+from flowsheet.compiler.structure import refuse_frozen
+from flowsheet.compiler.symbolic import Floats, Indices, incidence, nodes, pick, stack
+from flowsheet.errors import ModelError
+from flowsheet.language.quantity import amount
+
+SAMPLES = 4001  # at which the switches in an expression of time are looked for
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Constants that take new `settings` at the start, and `moving` ones that follow `courses`."""
+
+    settings: Mapping[int, float] = field(default_factory=dict)
+    moving: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    courses: tuple[Course, ...] = ()
+    knots: Floats = field(default_factory=lambda: np.zeros(0))
+    longest_step: float = math.inf
+
+    def lines(self, times: Floats) -> tuple[Floats, Floats]:
+        """The value and the slope of each straight part, with a row for each time."""
+        found = np.array([course.line(times) for course in self.courses]).reshape(-1, 2, len(times))
+        return found[:, 0].T, found[:, 1].T
+
+    def values(self, times: Floats) -> Floats:
+        """The moving constants, with a row for each time."""
+        columns = [course.line(times)[0] + course.waves(times) for course in self.courses]
+        return np.reshape(columns, (-1, len(times))).T
+
+    def set(self, v: Floats) -> None:
+        """Give the constants in `v` their values at its time."""
+        v[list(self.settings)] = list(self.settings.values())
+        v[self.moving] = self.values(v[:1])[0]
+
+    def largest(self, v: Floats) -> Floats:
+        """`v` with each input as large as it gets, from which scales can be judged."""
+        v = v.copy()
+        self.set(v)
+        for place, course in zip(self.moving, self.courses, strict=True):
+            v[place] = np.abs(course.values).max() + sum(abs(a) for a, _ in course.sines)
+        return v
+
+
+def plan(system: System, v: Floats, inputs: Mapping[Any, Any] | None, end: float) -> Schedule:
+    """The schedule that `inputs` make for a run from `v`."""
+    numbers, courses = {}, {}
+    for key, given in items(inputs, "inputs"):
+        place, name = require_constant(system, key, "given in `inputs`"), system.label(key)
+        if isinstance(given, Signal):
+            refuse_frozen(system.compiled, name, system.dae.constants[place - 1], "take a signal")
+            if place in system.held:
+                raise ModelError(f"`{name}` cannot take a signal: it changes only at its events.")
+            courses[place] = given._course(Target(name, system.measure(key), v[place]))
+            _refuse_excursion(system, place - 1, courses[place], end)
+        elif callable(given) or isinstance(given, SX):
+            raise ModelError(
+                f"`inputs` gives `{name}` a number or a signal, such as a `Step` or a `Table`. "
+                "To make it follow an expression, use `plant.drive`."
+            )
+        else:
+            numbers[key] = given
+    periods = [math.tau / w for course in courses.values() for _, w in course.sines]
+    return Schedule(
+        settings={slot + 1: value for slot, value in read(system, numbers, "inputs").items()},
+        moving=np.array(list(courses), dtype=np.intp),
+        courses=tuple(courses.values()),
+        knots=np.unique(np.concatenate([[0], *(course.knots for course in courses.values())])),
+        longest_step=min(periods, default=math.inf) / 8,
+    )
+
+
+def with_switches(
+    system: System, schedule: Schedule, v: Floats, end: float, until: SX | None = None
+) -> Schedule:
+    """Add the knots of expressions in `TIME`, so that a pulse written as one is not missed."""
+    found = system.cached("switches", None, lambda: [_switches(system, None)])[0]
+    if until is not None and casadi.depends_on(until, system.flat.time):
+        found = _switches(system, until)
+    if found is None:
+        return schedule
+    start = v.copy()
+    schedule.set(start)
+
+    def sides(times: Floats) -> Floats:
+        rows = np.tile(start[found.used], (len(times), 1))
+        for places, columns in ([0], times[:, None]), (schedule.moving, schedule.values(times)):
+            _, ours, theirs = np.intersect1d(found.used, places, return_indices=True)
+            rows[:, ours] = columns[:, theirs]
+        return np.nan_to_num(found.many(rows))
+
+    knots, samples = [schedule.knots], np.linspace(v[0], end, SAMPLES)
+    for _ in range(12):  # one switch can hide another, as in `fmod(TIME, 60) < 1`
+        values = sides(samples)
+        differs = (values[1:] != values[:-1]).any(axis=1) & (
+            np.nextafter(samples[:-1], np.inf) < samples[1:]
+        )
+        if not differs.any():
+            break
+        before, after, old = samples[:-1][differs], samples[1:][differs], values[:-1][differs]
+        for _ in range(80):
+            middle = (before + after) / 2
+            same = (sides(middle) == old).all(axis=1)
+            before, after = np.where(same, middle, before), np.where(same, after, middle)
+        knots.append(after)
+        samples = np.unique(np.concatenate([samples, np.nextafter(after, -np.inf), after]))
+    longest = min(schedule.longest_step, (end - v[0]) / 50)
+    return replace(schedule, knots=np.unique(np.concatenate(knots)), longest_step=longest)
+
+
+def _switches(system: System, until: SX | None) -> Kernel | None:
+    """What changes value at each jump, corner or peak in time; None if time plays no part."""
+    families = system.flat.expressions
+    extra = [
+        families.conditions,
+        families.margins,
+        families.delayed,
+        *([] if until is None else [until]),
+    ]
+    if until is None and not casadi.depends_on(stack(families), system.flat.time):
+        return None
+    expressions = stack([system.ode.slots, system.ode.implicit, system.inline(stack(extra))])
+    side = {
+        casadi.OP_LT: lambda node: node,
+        casadi.OP_LE: lambda node: node,
+        casadi.OP_FLOOR: lambda node: node,
+        casadi.OP_CEIL: lambda node: node,
+        casadi.OP_FMOD: lambda node: casadi.floor(node.dep(0) / node.dep(1)),
+        **dict.fromkeys([casadi.OP_FMIN, casadi.OP_FMAX], lambda node: node.dep(0) < node.dep(1)),
+        **dict.fromkeys(
+            [casadi.OP_FABS, casadi.OP_SIGN, casadi.OP_SQ], lambda node: node.dep(0) < 0
+        ),
+    }
+    sides = stack(side[node.op()](node) for node in nodes(expressions, side))
+    unknown = np.concatenate([system.states, system.torn, system.delayed])
+    in_time = np.diff(incidence(sides, system.flat.time).indptr) > 0
+    in_states = np.diff(incidence(sides, pick(system.ode.arguments, unknown)).indptr) > 0
+    return system.kernel(pick(sides, np.flatnonzero(in_time & ~in_states)))
+
+
+def _refuse_excursion(system: System, slot: int, course: Course, end: float) -> None:
+    quantity = system.members(slot)[0]
+    knots = course.knots[(course.knots > 0) & (course.knots <= end)]
+    peaks = [k * math.pi / (2 * w) for _, w in course.sines for k in (1, 3)]
+    times = np.unique(np.clip([0, *knots, *np.nextafter(knots, 0), *peaks, end], 0, end))
+    values = course.line(times)[0] + course.waves(times)
+    slack = 1e-12 * np.abs(values).max()
+    for k in np.flatnonzero((values < quantity.low - slack) | (values > quantity.high + slack))[:1]:
+        raise ModelError(
+            f"The signal takes `{quantity.name}` to {amount(values[k], quantity.measure)} at "
+            f"t = {times[k]:g} s, but {quantity.breach(values[k])}."
+        )

@@ -1,0 +1,266 @@
+"""A run taken step by step with SciPy's Radau, watching for events, limits and trouble."""
+
+from __future__ import annotations
+
+import copy
+import heapq
+import math
+from collections import defaultdict
+from typing import NamedTuple, Protocol
+
+import numpy as np
+from casadi import SX
+
+from flowsheet.analysis.numeric.conditions import changes, triggers
+from flowsheet.analysis.numeric.limits import Accuracy, Limits, refuse_undefined
+from flowsheet.analysis.numeric.selection import can_turn_singular, reselect
+from flowsheet.analysis.numeric.start import fit
+from flowsheet.analysis.numeric.system import System
+from flowsheet.analysis.runs.crossings import earliest, first_rise
+from flowsheet.analysis.runs.history import NODES, History
+from flowsheet.analysis.runs.schedule import Schedule
+from flowsheet.analysis.runs.segment import Segment, Stretch
+from flowsheet.analysis.runs.trouble import WINDOW, Pace, failure, refuse_chatter
+from flowsheet.compiler.symbolic import Floats
+from flowsheet.errors import SolveError, listing
+
+ECHOES = 3  # how often a corner is followed through the dead times; a jump always is
+
+
+class Event(NamedTuple):
+    """Something that happened in a run."""
+
+    t: float
+    name: str
+    text: str
+
+    def __str__(self) -> str:
+        return f"t = {self.t:.8g}: {self.text}"
+
+
+class Listener(Protocol):
+    """Something that follows a run."""
+
+    def step(self, stretch: Stretch) -> None:
+        """Take in one step."""
+
+    def restart(self, system: System, v: Floats) -> None:
+        """Take in the arguments at a restart, after any jump."""
+
+
+class Stepwise:
+    """The state of a run: its arguments, its conditions, its past, and the events so far."""
+
+    def __init__(
+        self, system: System, v: Floats, accuracy: Accuracy, until: SX | None = None
+    ) -> None:
+        self.home, self.v, self.accuracy, self._until = system, v.copy(), accuracy, until
+        self.events: list[Event] = []
+        self.ended = False
+        self.history = History(v[system.delayed], accuracy.rtol) if len(system.delayed) else None
+        self.echoes: list[tuple[float, int]] = []
+        self._reselecting = can_turn_singular(system)
+        self._use(system)
+        # What is true from the outset has not turned true, unless it says that it counts.
+        counts = [event.at_start for event in system.flat.triggers] + [True] * (until is not None)
+        self.true = (self._nearness(self.v) > 0) & ~np.array(counts, dtype=bool)
+        self._fired: dict[int, list[float]] = defaultdict(list)
+        self._generation = 0
+        self._step_size: float | None = None
+
+    def advance(self, end: float, schedule: Schedule, listener: Listener) -> None:
+        """Run on to a time, or until the condition that ends the run."""
+        pace = Pace(self.v[0], end)
+        try:
+            while True:
+                stop = self._restart(end, schedule)
+                listener.restart(self.system, self.v)
+                if self.ended or self.v[0] >= end:
+                    return
+                self._integrate(stop, schedule, listener, pace)
+        except SolveError as error:
+            if str(error).startswith("At t = "):
+                raise
+            raise SolveError(f"At t = {self.v[0]:.8g} s: {error}") from None
+
+    def fork(self) -> Stepwise:
+        """A copy to go on with, which leaves this one as it is should the copy fail."""
+        if self.history is not None:  # it is shared, so drop what a failed copy has added
+            self.history.forget(self.v[0])
+        other = copy.copy(self)
+        other.v, other.events, other.echoes = self.v.copy(), [*self.events], [*self.echoes]
+        other._fired = defaultdict(list, {k: t[-WINDOW:] for k, t in self._fired.items()})
+        return other
+
+    def _use(self, system: System) -> None:
+        self.system, self._limits = system, Limits.of(system, in_a_run=True)
+        self._nearness = triggers(system, self._until)
+
+    def _restart(self, end: float, schedule: Schedule) -> float:
+        """Apply all that jumps now, and return the time of the next restart."""
+        t = self.v[0]
+        close = t + 1e-13 * t
+        while self.echoes and self.echoes[0][0] <= close:
+            self._generation = min(self._generation, heapq.heappop(self.echoes)[1])
+        if t in schedule.knots[np.searchsorted(schedule.knots, t) :][:1]:
+            self._generation = 0
+        schedule.set(self.v)
+        self._refresh(schedule)
+        for _ in range(100):
+            if not self._fire(end):
+                break
+            self._generation = 0
+            self._refresh(schedule)
+        if (margin := self._limits.broken(self.v, self.accuracy)) is not None:
+            raise SolveError(f"At t = {t:.8g} s, {self._limits.explain(margin, self.v)}")
+        if self.history is not None:
+            jumps = self.history.jumps(t, self.system.family("delayed")(self.v))
+            for lag, jump in zip(self.system.family("lags")(self.v), jumps, strict=True):
+                if lag and (jump or self._generation < ECHOES):
+                    heapq.heappush(self.echoes, (t + lag, self._generation + 1))
+        self._generation = ECHOES
+        knots = schedule.knots[np.searchsorted(schedule.knots, t, side="right") :][:1]
+        stop = min([end, *knots])
+        echo = self.echoes[0][0] if self.echoes else math.inf
+        return float(echo if echo < stop - 1e-13 * stop else stop)
+
+    def _refresh(self, schedule: Schedule) -> None:
+        """Bring the dead times' outputs up to the present."""
+        if self.history is not None:
+            segment = Segment(self.system, self.v, math.inf, schedule, self.history)
+            segment.fill(self.v, 0, self.v[self.system.states])
+
+    def _fire(self, end: float) -> bool:
+        """Carry out the events whose conditions have just turned true."""
+        system, v, t = self.system, self.v, float(self.v[0])
+        true = self._nearness(v) > 0
+        fired, self.true = np.flatnonzero(true & ~self.true).tolist(), true
+        rules = system.flat.triggers
+        if len(rules) in fired:
+            fired.pop()
+            self.ended = True
+            self.events.append(Event(t, "until", "the condition `until` is met, and the run ends"))
+        if not fired:
+            return False
+        values = changes(system, v, fired)
+        for k in fired:
+            slots = [int(system.dae.slots[target]) for target in rules[k].targets]
+            sets = ", ".join(f"{system.name(slot)} = {values[slot]:.6g}" for slot in slots)
+            self.events.append(Event(t, rules[k].name, rules[k].name + (sets and f": {sets}")))
+            self._fired[k].append(t)
+            refuse_chatter(rules[k].name, self._fired[k], end)
+        direct = np.concatenate([system.held, system.states])
+        computed = {s: value for s, value in values.items() if system.position[s] not in direct}
+        places = [system.position[slot] for slot in values if slot not in computed]
+        v[places] = [value for slot, value in values.items() if slot not in computed]
+        if not np.isfinite(v).all() or not fit(
+            system, v, computed, np.setdiff1d(system.states, places)
+        ):
+            names = listing(map(system.name, computed or values))
+            raise SolveError(
+                f"{listing(rules[k].name for k in fired)} cannot give {names} that value."
+            )
+        self._step_size = None
+        return True
+
+    def _integrate(self, stop: float, schedule: Schedule, listener: Listener, pace: Pace) -> None:
+        """Integrate to the next restart, or to an event before it."""
+        from scipy.integrate import Radau
+
+        system, rtol = self.system, self.accuracy.rtol
+        segment = Segment(system, self.v, stop, schedule, self.history)
+        length = stop - segment.start
+        states, atol = self.v[system.states], self.accuracy.atol[system.slots_at(system.states)]
+        if not len(states):
+            states, atol = np.zeros(1), np.ones(1)
+        if not np.isfinite(segment.rates(0, states)).all():
+            refuse_undefined(system, system.everything(self.v), f"At t = {segment.start:.8g} s")
+        with np.errstate(all="ignore"):
+            solver = Radau(
+                segment.rates,
+                0,
+                states,
+                length,
+                rtol=max(min(rtol, 1e-7) if self._reselecting else rtol, 3e-14),
+                atol=atol,
+                jac=segment.jacobian,
+                first_step=self._step_size and min(self._step_size, length),
+            )
+        allowance = np.zeros(self._limits.margins.kernel.size)
+        while True:
+            solver.max_step = schedule.longest_step
+            if self.history is not None:
+                lags = segment.lags(segment.v)
+                solver.max_step = lags[lags > 0].min(initial=solver.max_step)
+            first = solver.t
+            try:
+                with np.errstate(all="ignore"):
+                    solver.step()
+            except (ValueError, RuntimeError):  # SciPy's linear algebra met a NaN
+                solver.status = "failed"
+            if solver.status == "failed":
+                raise failure(segment, self.v, self.accuracy)
+            stretch = Stretch(segment, first, solver.t, solver.dense_output(), segment.v.copy())
+            cut, problem = self._inspect(stretch, allowance)
+            if self.history is not None:
+                self._remember(stretch, self.history)
+            listener.step(stretch)
+            self.v = stretch.at(stretch.last)
+            done = stretch.last == length
+            self.v[0] = stop if done else min(segment.start + stretch.last, stop)
+            if problem:
+                raise SolveError(f"At t = {self.v[0]:.8g} s, {problem}")
+            pace.note(segment, self.v, self.accuracy)
+            if (self._reselecting and self._change_states()) or cut or done:
+                self._step_size = solver.h_abs if done else None
+                return
+
+    def _inspect(self, stretch: Stretch, allowance: Floats) -> tuple[bool, str]:
+        """Cut a step short at its first event or broken limit. Say whether, and what is broken."""
+        limits, rise = self._limits, None
+        if not len(allowance) and not len(self.true):
+            return False, ""
+        clocks = stretch.first + (stretch.last - stretch.first) * NODES
+        rows = stretch.rows(clocks)
+        if len(self.true):
+            rise, self.true = first_rise(stretch, self._nearness, rows, self.true)
+        if rise is not None:
+            stretch.last = rise
+            clocks = stretch.first + (rise - stretch.first) * NODES
+            rows = stretch.rows(clocks)
+        margins = limits.margins.many(rows)
+        for k in np.flatnonzero((margins < -allowance).any(axis=1)):
+            if (margins[k] < -allowance).any():
+                allowance[:] = limits.allowance(rows[k], self.accuracy)
+            if len(broken := np.flatnonzero(margins[k] < -allowance)):
+                floor = np.where(margins[0] >= 0, 0, -allowance)[broken]
+
+                def holds(clock: float) -> bool:
+                    return bool((limits.margins(stretch.at(clock))[broken] < floor).any())  # noqa: B023
+
+                stretch.last = earliest(holds, clocks[0], clocks[k])
+                v = stretch.at(stretch.last)
+                first = broken[limits.margins(v)[broken] < floor]
+                return True, limits.explain(
+                    limits.foremost(first if len(first) else broken), v, crossing=True
+                )
+        return rise is not None, ""
+
+    def _remember(self, stretch: Stretch, history: History) -> None:
+        start, delayed = stretch.segment.start, self.system.family("delayed")
+        history.record(
+            start + stretch.first,
+            start + stretch.last,
+            lambda times: delayed.many(stretch.rows(times - start)),
+        )
+
+    def _change_states(self) -> bool:
+        columns = reselect(self.system, self.v)
+        if columns is None:
+            return False
+        home, values = self.home, self.system.everything(self.v)
+        self._use(
+            home.cached("other states", columns, lambda: System(home.compiled.with_states(columns)))
+        )
+        self.v = self.system.arguments(self.v[0], values)
+        return True

@@ -1,0 +1,108 @@
+"""Notice a run that will not end, and say what is at fault when one fails."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from flowsheet.analysis.numeric.limits import Accuracy, refuse_undefined
+from flowsheet.analysis.numeric.newton import attempt
+from flowsheet.analysis.numeric.selection import better_states
+from flowsheet.analysis.runs.segment import Segment
+from flowsheet.compiler.symbolic import Floats
+from flowsheet.errors import SolveError, listing
+from flowsheet.language.quantity import amount
+
+WINDOW = 500  # steps, or firings of one event, over which the pace is judged
+HOPELESS = 2e6  # steps or firings that a run would still need
+
+
+def refuse_chatter(name: str, times: Sequence[float], end: float) -> None:
+    """Stop an event that fires ever faster, or so fast that the run could not be finished."""
+    now = times[-1]
+    piling_up = len(times) >= 4 and now - times[-4] <= 1e-8 * now
+    recent = times[-WINDOW // 5 :]
+    hopeless = len(times) >= WINDOW and (now - recent[0]) * HOPELESS / 20 < len(recent) * (
+        end - now
+    )
+    if piling_up or hopeless:
+        raise SolveError(
+            f"At t = {now:.8g} s, the event `{name}` chatters: it has fired {len(times)} times, "
+            f"the last {now - times[-2]:.3g} s apart. Give the switch a wider dead band, or end "
+            "the run before this with `until`."
+        )
+
+
+class Pace:
+    """Counts steps, and stops a run whose steps have become hopelessly short."""
+
+    def __init__(self, start: float, end: float) -> None:
+        self._end, self._mark, self._steps, self._gain = end, start, 0, 0.0
+        self._slow = 0
+
+    def note(self, segment: Segment, v: Floats, accuracy: Accuracy) -> None:
+        """Take in one more step."""
+        self._steps += 1
+        if self._steps % WINDOW:
+            return
+        gain, earlier = v[0] - self._mark, self._gain
+        self._mark, self._gain = v[0], gain
+        slow = gain * HOPELESS < WINDOW * (self._end - v[0]) and gain <= 1.5 * earlier
+        self._slow = self._slow + 1 if slow else 0
+        if self._slow >= 4 and _discontinuous(segment, v, accuracy):
+            raise SolveError(
+                f"At t = {v[0]:.8g} s, the run chatters: its steps have shrunk to "
+                f"{gain / WINDOW:.3g} s around a jump in {_culprits(segment, v, accuracy)}. "
+                "A switch written with `if_else` or `sign` is sliding along its threshold: "
+                "smooth it, or give it a dead band with `When`."
+            )
+
+
+def failure(segment: Segment, v: Floats, accuracy: Accuracy) -> SolveError:
+    """Why the integrator could not go on from `v`."""
+    system, context = segment.system, f"At t = {v[0]:.8g} s"
+    if segment.undefined is not None and segment.undefined[0] >= v[0]:
+        refuse_undefined(system, system.everything(segment.undefined), context)
+    return SolveError(
+        f"{context}, the integrator cannot go on: {_culprits(segment, v, accuracy)} changes too "
+        "fast to follow. "
+        + (
+            better_states(system, v)
+            or "It may be growing without bound, or chattering at a switch."
+        )
+    )
+
+
+def _tolerances(segment: Segment, v: Floats, accuracy: Accuracy) -> Floats:
+    states = segment.system.states
+    return accuracy.atol[segment.system.slots_at(states)] + accuracy.rtol * np.abs(v[states])
+
+
+def _discontinuous(segment: Segment, v: Floats, accuracy: Accuracy) -> bool:
+    """Whether the rates turn back within a few tolerances along their own direction."""
+    system, tolerances = segment.system, _tolerances(segment, v, accuracy)
+    rates = system.rates(v.copy()) / tolerances
+    for fastest in np.argsort(-np.abs(rates))[:5]:
+        for reach in 10, 1000:
+            ahead = v.copy()
+            ahead[system.states[fastest]] += reach * tolerances[fastest] * np.sign(rates[fastest])
+            there = attempt(system.rates, ahead)
+            if there is None or there[fastest] * rates[fastest] < 0:
+                return True
+    return False
+
+
+def _culprits(segment: Segment, v: Floats, accuracy: Accuracy) -> str:
+    """The state that moves fastest for its tolerance, with its value and its equation."""
+    system = segment.system
+    if not len(system.states):
+        return listing(system.interface.outputs)
+    with np.errstate(all="ignore"):
+        speeds = np.abs(system.rates(v.copy())) / _tolerances(segment, v, accuracy)
+    k = int(np.nan_to_num(speeds, nan=np.inf).argmax())
+    row = system.ode.solution.row_of[int(system.rate_slots[k]) - system.constant_count]
+    value = amount(v[system.states[k]], system.measures[system.slots_at(system.states)[k]])
+    return (
+        f"`{system.state_names[k]}` (now {value}, from `{system.ode.residuals.labels[row].name}`)"
+    )

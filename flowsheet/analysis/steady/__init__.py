@@ -1,0 +1,1 @@
+"""Steady states: one, all in a range, along a parameter, and the best."""

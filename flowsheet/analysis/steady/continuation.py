@@ -1,0 +1,171 @@
+"""A branch of steady states along one parameter, with its folds and Hopf points."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from flowsheet.analysis.linear.model import LinearModel
+from flowsheet.analysis.linearize import linearization
+from flowsheet.analysis.numeric.newton import newton
+from flowsheet.analysis.numeric.start import require_constant
+from flowsheet.analysis.numeric.system import Interface, System
+from flowsheet.analysis.point import Point
+from flowsheet.analysis.steady.branch import Branch
+from flowsheet.analysis.steady.curve import Arc, Curve
+from flowsheet.analysis.steady.ranges import read_ends
+from flowsheet.analysis.steady.rest import breach, rest_equations, rest_unknowns, steady_point
+from flowsheet.analysis.steady.solve import find_rest, set_out
+from flowsheet.compiler.symbolic import Floats
+from flowsheet.errors import ModelError, SolveError, warn
+from flowsheet.language.quantity import amount
+from flowsheet.progress import Progress
+
+PADE_ORDER = 12  # enough to place a dead time's first Hopf points to the digits that are given
+
+
+class Stop(NamedTuple):
+    """A point of the branch."""
+
+    v: Floats
+    stable: bool
+    kind: str = ""
+
+
+def continuation(
+    system: System,
+    parameter: Any,
+    ends: Any,
+    start: Mapping[Any, Any] | None,
+    values: Mapping[Any, Any] | None,
+) -> Branch:
+    """Follow the steady state while the parameter lies between two values."""
+    place, name = require_constant(system, parameter, "the parameter"), system.label(parameter)
+    first, last = map(system.members(place - 1)[0].checked, read_ends(system, parameter, ends))
+    if first == last:
+        raise ModelError(f"The range of `{name}` is empty: its two ends are equal.")
+    v, guessed = set_out(system, values, start)
+    if not (isinstance(start, Point) and min(first, last) <= v[place] <= max(first, last)):
+        v[place] = first
+    tracer = _Tracer(system, find_rest(system, v, guessed), place, first, last)
+    onward = tracer.follow(1)
+    closed = len(onward) > 1 and onward[-1].v is onward[0].v
+    stops = onward if closed or v[place] == first else tracer.follow(-1)[:0:-1] + onward
+    if not closed and not tracer.notes and stops[0].v[place] == stops[-1].v[place]:
+        tracer.notes.append(
+            f"The branch turns back, and leaves the range where it entered, at `{name}` = "
+            f"{stops[-1].v[place]:g}. Widen the range there to see if it returns."
+        )
+    for note in tracer.notes:
+        warn(note)
+    points = tuple(steady_point(system, stop.v) for stop in stops)
+    stable, kinds = tuple(stop.stable for stop in stops), tuple(stop.kind for stop in stops)
+    return Branch(name, points, stable, kinds, tuple(tracer.notes))
+
+
+class _Tracer:
+    """Walks the curve from one point, and notes what it passes."""
+
+    def __init__(self, system: System, v: Floats, place: int, first: float, last: float) -> None:
+        self._system, self._origin, self._place, self._ends = system, v, place, (first, last)
+        self._width, self._equations = abs(last - first), rest_equations(system)
+        search = system.search(np.append(rest_unknowns(system), place), v)
+        typical = system.scales(v).typical[system.slots_at(search.free[:-1])]
+        sizes = np.append(np.maximum(search.sizes[:-1], 0.1 * typical), self._width)
+        self._search = replace(search, sizes=sizes)
+        self._curve = Curve(self._equations, self._search, search.free[-1:])
+        self.notes: list[str] = []
+
+    def follow(self, direction: int) -> list[Stop]:
+        """The stops from the origin on, setting out towards the last value or away from it."""
+        heading = np.zeros(len(self._search.free))
+        heading[-1] = direction * (self._ends[1] - self._ends[0])
+        poles = self._poles(self._origin)
+        stops = [Stop(self._origin, _all_decay(poles))]
+        arcs = self._curve.arcs(self._curve.station(self._origin, heading), lambda *_: True)
+        with Progress("Following the branch", self._width) as progress:
+            try:
+                for whole in arcs:
+                    arc, is_last = self._clipped(whole)
+                    before, poles = poles, self._poles(arc.end.v)
+                    if arc.length:
+                        stops += self._bifurcations(arc, _growing(before), _growing(poles))
+                        stops.append(Stop(arc.end.v, _all_decay(poles)))
+                    progress.reach(abs(arc.end.v[self._place] - self._ends[0]))
+                    if is_last:
+                        break
+            except SolveError:
+                self.notes.append(f"{self._ending(stops[-1].v)} it could not be followed further.")
+        return stops
+
+    def _ending(self, v: Floats) -> str:
+        quantity = self._system.members(self._place - 1)[0]
+        return f"The branch ends at `{quantity.name}` = {amount(v[self._place], quantity.measure)}:"
+
+    def _clipped(self, arc: Arc) -> tuple[Arc, bool]:
+        """The part of an arc within the range and the limits, and whether it is the last."""
+        system, curve, place = self._system, self._curve, self._place
+        edge = min(max(arc.end.v[place], min(self._ends)), max(self._ends))
+        if is_last := edge != arc.end.v[place]:
+            length = curve.locate(arc, lambda station: station.v[place] - edge)
+            end = curve.within(arc, length)
+            exact = end.v.copy()
+            exact[place] = edge
+            states = self._search.only(np.arange(len(self._search.free) - 1))
+            if newton(self._equations, exact, states.unbounded()):
+                end = end._replace(v=exact)
+            arc = Arc(arc.begin, end, length)
+        if not (problem := breach(system, arc.end.v)):
+            return arc, is_last
+        good, bad = 0.0, arc.length
+        for _ in range(30):
+            middle = (good + bad) / 2
+            good, bad = (
+                (good, middle) if breach(system, curve.within(arc, middle).v) else (middle, bad)
+            )
+        end = curve.within(arc, good)
+        self.notes.append(f"{self._ending(end.v)} beyond that, {problem}")
+        return Arc(arc.begin, end, good), True
+
+    def _bifurcations(self, arc: Arc, before: int, after: int) -> list[Stop]:
+        curve, found = self._curve, []
+        if arc.begin.tangent[-1] * arc.end.tangent[-1] < 0:
+            found.append((curve.locate(arc, lambda station: station.tangent[-1]), "fold"))
+        # A neutral saddle leaves the number of growing modes as it is, so it is never met here.
+        if abs(after - before) != len(found):
+            for distance in self._count_changes(arc, (0.0, before), (arc.length, after)):
+                poles = self._poles(curve.within(arc, distance).v)
+                if (np.abs(poles.real) < 1e-6 * np.abs(poles.imag)).any():
+                    found.append((distance, "hopf"))
+        return [
+            Stop(curve.within(arc, distance).v, False, kind) for distance, kind in sorted(found)
+        ]
+
+    def _count_changes(
+        self, arc: Arc, low: tuple[float, int], high: tuple[float, int]
+    ) -> Iterator[float]:
+        """Bisect for each place where the number of growing modes changes."""
+        if low[1] == high[1]:
+            return
+        middle = (low[0] + high[0]) / 2
+        if high[0] - low[0] < 1e-12:
+            yield middle
+            return
+        here = middle, _growing(self._poles(self._curve.within(arc, middle).v))
+        yield from self._count_changes(arc, low, here)
+        yield from self._count_changes(arc, here, high)
+
+    def _poles(self, v: Floats) -> Any:
+        record = linearization(self._system, v, Interface())
+        return np.linalg.eigvals(LinearModel(record, pade=PADE_ORDER).A)
+
+
+def _growing(poles: Any) -> int:
+    return int((poles.real > 1e-14 * np.abs(poles).max(initial=0)).sum())
+
+
+def _all_decay(poles: Any) -> bool:
+    return bool((poles.real < -1e-14 * np.abs(poles).max(initial=0)).all())

@@ -1,0 +1,170 @@
+"""One steady state."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from flowsheet.analysis.balances import balance_rows, balance_terms
+from flowsheet.analysis.linearize import is_stable
+from flowsheet.analysis.numeric.kernel import Rows
+from flowsheet.analysis.numeric.limits import refuse_undefined
+from flowsheet.analysis.numeric.newton import Search, misfit, newton
+from flowsheet.analysis.numeric.selection import better_states
+from flowsheet.analysis.numeric.start import read, switch_held
+from flowsheet.analysis.numeric.system import System
+from flowsheet.analysis.point import Point, begin
+from flowsheet.analysis.steady.rest import (
+    breach,
+    is_isolated,
+    pseudo_transient,
+    rest_equations,
+    rest_unknowns,
+    settle_in_time,
+)
+from flowsheet.compiler.symbolic import Floats, Indices, incidence, pick
+from flowsheet.errors import SolveError, listing
+from flowsheet.language.quantity import amount
+
+LARGEST_TESTED = 200  # states up to which an unstable answer prompts a look for a stable one
+
+
+def set_out(
+    system: System, values: Mapping[Any, Any] | None, guess: Mapping[Any, Any] | None
+) -> tuple[Floats, Indices]:
+    """The arguments to start from, and the states among them that a guess speaks of."""
+    v = begin(system, guess, values, "guess", strict=False)
+    if isinstance(guess, Point):
+        return v, system.states
+    slots = list(read(system, guess, "guess"))
+    return v, np.intersect1d(system.slot_probe(slots).used if slots else [], system.states)
+
+
+def find_rest(system: System, start: Floats, guessed: Indices) -> Floats:
+    """A steady state within all limits: near any guess, or else stable if it can be."""
+    switched: list[str] = []
+    for _ in range(2 * len(system.held) + 1):
+        v = _with_held_fixed(system, start, guessed)
+        if not (changed := switch_held(system, v)):
+            return v
+        switched += changed
+        start = start.copy()
+        start[system.held] = v[system.held]
+    raise SolveError(
+        f"There is no steady state: whatever value {listing(switched)} takes, the plant moves on "
+        "until it switches. Simulate the cycle instead."
+    )
+
+
+def around_guess(system: System, v: Floats, search: Search, guessed: Indices) -> None:
+    """Bring the other states to rest while the guessed ones are held."""
+    others = np.flatnonzero(~np.isin(search.free, guessed))
+    if len(others) and len(guessed):
+        trial = v.copy()
+        if newton(Rows(rest_equations(system), others), trial, search.only(others)):
+            v[:] = trial
+
+
+def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
+    equations, search = rest_equations(system), system.search(rest_unknowns(system), start)
+    unstable: list[Floats] = []
+    broken = ""
+    for v in _roots(system, start, search, guessed, lambda: bool(unstable)):
+        if problem := breach(system, v):
+            broken = broken or problem
+        elif not is_isolated(equations, v, search):
+            # Of a family of steady states, the right one is where the plant itself ends up.
+            settled = start.copy()
+            reached = settle_in_time(equations, settled, search, 3000, 1e-9)
+            return settled if reached and not breach(system, settled) else v
+        elif len(guessed) or len(search.free) > LARGEST_TESTED or _is_stable(system, v):
+            return v
+        else:
+            unstable.append(v)
+    if unstable:
+        return unstable[0]
+    if broken:
+        raise SolveError(f"The steady state that the equations give is not allowed: {broken}")
+    raise _no_rest(system, start, search)
+
+
+def _roots(
+    system: System, start: Floats, search: Search, guessed: Indices, have_one: Callable[[], bool]
+) -> Iterator[Floats]:
+    """Roots from ever more patient methods."""
+    equations = rest_equations(system)
+    near = start.copy()
+    around_guess(system, near, search, guessed)
+    if newton(equations, v := near.copy(), search):
+        yield v
+    if not len(search.free):
+        return
+    if pseudo_transient(equations, v := near.copy(), search, 200 + 10 * len(search.free)):
+        yield v
+    v = start.copy()
+    patience = 400 if have_one() else 3000
+    if settle_in_time(equations, v, search, patience, 1e-6) or newton(equations, v, search):
+        yield v
+    if have_one():
+        return
+    random = np.random.default_rng(0)
+    for spread in np.linspace(0.05, 1, 12 if len(search.free) <= LARGEST_TESTED else 0):
+        v = start.copy()
+        sizes = np.abs(v[search.free]) + search.sizes
+        moved = v[search.free] + spread * sizes * random.uniform(-0.5, 0.5, len(sizes))
+        v[search.free] = search.inside(v[search.free], moved)
+        if newton(equations, v, search):
+            yield v
+    if newton(equations, v := near.copy(), search.unbounded()):
+        yield v
+
+
+def _is_stable(system: System, v: Floats) -> bool:
+    try:
+        return is_stable(system, v)
+    except SolveError:  # with no linear model, nothing speaks against the point
+        return True
+
+
+def _no_rest(system: System, start: Floats, search: Search) -> SolveError:
+    """Name the balance that stays furthest from closing, where the others come closest."""
+    equations, v = rest_equations(system), start.copy()
+    refuse_undefined(system, system.everything(v), "At the start of the search for a steady state")
+    newton(equations, v, search)
+    gaps = misfit(equations, v, search)
+    stuck = np.flatnonzero(
+        ~abs(equations.jacobian(v, search.free)).sum(axis=1).astype(bool) & (gaps > 1e-9)
+    )
+    worst = int(stuck[0] if len(stuck) else gaps.argmax())
+    slot = int(system.slots_at(search.free)[worst])
+    name, rate = (
+        system.name(slot),
+        amount(equations(v)[worst], system.measures[slot] and f"{system.measures[slot]}/s"),
+    )
+    holders = incidence(
+        system.flat.expressions.holdups,
+        pick(system.flat.symbols, [system.flat.index[q.name] for q in system.members(slot)]),
+    )
+    rows = set(holders.nonzero()[0].tolist())
+    balances = [
+        balance_terms(system, v, n) for n, row in balance_rows(system).items() if row in rows
+    ]
+    advice = better_states(system, v) or (
+        "Nothing in the plant makes it settle: match the flows, add a valve or a controller, or "
+        "solve for an input with `fix` and `free`."
+        if len(stuck)
+        else "If there is one, give a `guess` near it."
+    )
+    for terms in balances:
+        if abs(terms.accumulation) > 1e-9 * max(
+            map(abs, (terms.inflow, terms.outflow, terms.generation))
+        ):
+            return SolveError(
+                f"No steady state was found: the balance `{terms.name}` does not close. "
+                f"Its net rate is {terms.accumulation:.6g} (inflow {terms.inflow:.6g}, "
+                f"outflow {terms.outflow:.6g}, generation {terms.generation:.6g}), "
+                f"so `{name}` moves at {rate}. {advice}"
+            )
+    return SolveError(f"No steady state was found: `{name}` keeps moving, at {rate}. {advice}")

@@ -1,0 +1,63 @@
+"""Process dynamics and control: compose a plant, and get its equations and its behaviour."""
+
+from flowsheet.analysis.linear.model import LinearModel
+from flowsheet.analysis.point import Point
+from flowsheet.analysis.runs.signals import Pulse, Ramp, Sine, Step, Table
+from flowsheet.analysis.runs.trajectory import Trajectory
+from flowsheet.analysis.steady.branch import Branch
+from flowsheet.errors import (
+    FlowsheetError,
+    FlowsheetWarning,
+    ModelError,
+    SolveError,
+    unknown_name,
+    warn,
+)
+from flowsheet.language.expressions import TIME, delay, der, usually
+from flowsheet.language.network import SubFlowsheet
+from flowsheet.language.port import Facts, Port
+from flowsheet.language.quantity import Role
+from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
+from flowsheet.language.unit import Shared, Unit
+from flowsheet.measures import Value, flow_coefficient, to_si
+from flowsheet.model import Model
+from flowsheet.plant import Flowsheet
+
+__all__ = [
+    "TIME",
+    "Balance",
+    "Branch",
+    "Caution",
+    "Equation",
+    "Facts",
+    "Flowsheet",
+    "FlowsheetError",
+    "FlowsheetWarning",
+    "Limit",
+    "LinearModel",
+    "Model",
+    "ModelError",
+    "Point",
+    "Port",
+    "Pulse",
+    "Ramp",
+    "Relation",
+    "Role",
+    "Shared",
+    "Sine",
+    "SolveError",
+    "Step",
+    "SubFlowsheet",
+    "Table",
+    "Trajectory",
+    "Unit",
+    "Value",
+    "When",
+    "delay",
+    "der",
+    "flow_coefficient",
+    "to_si",
+    "unknown_name",
+    "usually",
+    "warn",
+]

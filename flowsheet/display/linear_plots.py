@@ -9,7 +9,8 @@ import numpy as np
 
 from flowsheet.analysis.linear import curves
 from flowsheet.analysis.linear.axes import frequencies
-from flowsheet.display.linear_text import with_measure
+from flowsheet.display.axes import add_legend, axes_grid, plain
+from flowsheet.display.tables import with_measure
 from flowsheet.errors import ModelError
 
 if TYPE_CHECKING:
@@ -18,7 +19,6 @@ if TYPE_CHECKING:
     from flowsheet.analysis.linear.model import LinearModel
 
 _GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "zorder": 1}
-_MOST_PANELS = 48
 
 
 @dataclass(frozen=True)
@@ -34,27 +34,27 @@ class Plots:
     def step(self, t: Any = None, *, ax: Any = None) -> Figure:
         """Step responses, with outputs down and inputs across, or together on a single `ax`."""
         linear = self._linear
-        figure, panels = _panels(ax, len(linear.outputs), len(linear.inputs))
+        figure, panels = axes_grid(ax, len(linear.outputs), len(linear.inputs))
         response = linear.step(t)
         shared = panels.size > 1 and panels[0, 0] is panels[-1, -1]
         for (i, j), panel in np.ndenumerate(panels):
             y, u = self._label(linear.outputs[i]), self._label(linear.inputs[j])
-            panel.plot(response.t, response[i, j], label=_plain(f"{u} → {y}"))
+            panel.plot(response.t, response[i, j], label=plain(f"{u} → {y}"))
             if i == len(panels) - 1:
-                panel.set_xlabel(_plain(f"time ({linear.time})"))
+                panel.set_xlabel(plain(f"time ({linear.time})"))
             if not shared and not j:
-                panel.set_ylabel(_plain(f"Δ {y}"))
+                panel.set_ylabel(plain(f"Δ {y}"))
             if not shared and not i:
-                panel.set_title(_plain(f"unit step in {u}"), fontsize="medium")
+                panel.set_title(plain(f"unit step in {u}"), fontsize="medium")
         if shared:
             panels[0, 0].set_ylabel("response to a unit step")
-            _legend(panels[0, 0])
+            add_legend(panels[0, 0])
         return figure
 
     def against(self, run: Any, *, ax: Any = None) -> Figure:
         """The linear response laid over a nonlinear `run`, in SI, that starts at the same point."""
         linear, point = self._linear, self._linear.point
-        figure, panels = _panels(ax, len(linear.outputs), 1)
+        figure, panels = axes_grid(ax, len(linear.outputs), 1)
 
         def shown(name: str) -> Any:
             scale = linear.scale(name, difference=False)
@@ -66,9 +66,9 @@ class Plots:
         for panel, name in zip(panels[:, 0], linear.outputs, strict=True):
             panel.plot(t, shown(name), label="nonlinear")
             panel.plot(t, point[name] + deviations[name], "--", label="linear")
-            panel.set_ylabel(_plain(with_measure(name, linear.scale(name, difference=False).label)))
-        panels[-1, 0].set_xlabel(_plain(f"time ({linear.time})"))
-        _legend(panels[0, 0])
+            panel.set_ylabel(plain(with_measure(name, linear.scale(name, difference=False).label)))
+        panels[-1, 0].set_xlabel(plain(f"time ({linear.time})"))
+        add_legend(panels[0, 0])
         return figure
 
     def bode(self, w: Any = None, *, ax: Any = None) -> Figure:
@@ -76,7 +76,7 @@ class Plots:
         linear = self._linear
         if not (linear.inputs and linear.outputs):
             raise ModelError("A Bode plot needs an input and an output. Name them in `compile`.")
-        figure, panels = _panels(ax, 2, 1)
+        figure, panels = axes_grid(ax, 2, 1)
         above, below = panels[:, 0]
         given = None if w is None else np.ravel(frequencies(w, linear._restatement.time))
         at = curves.bode_frequencies(linear._steered(linear._exact)) if given is None else given
@@ -87,7 +87,7 @@ class Plots:
             magnitude, phase = curves.bode(linear._exact.channel(i, j), at)
             if magnitude.any():
                 label = f"{self._label(linear.inputs[j])} → {self._label(linear.outputs[i])}"
-                above.loglog(at, magnitude, label=_plain(label))
+                above.loglog(at, magnitude, label=plain(label))
                 if below is not above:
                     below.semilogx(at, phase)
         above.set_ylabel("amplitude ratio")
@@ -101,8 +101,8 @@ class Plots:
                 below.set_ylim(
                     -720, min(high, max(line.get_ydata()[0] for line in below.lines) + 45)
                 )
-        below.set_xlabel(_plain(f"frequency (rad/{linear.time})"))
-        _legend(above)
+        below.set_xlabel(plain(f"frequency (rad/{linear.time})"))
+        add_legend(above)
         return figure
 
     def nyquist(self, *, ax: Any = None) -> Figure:
@@ -151,50 +151,18 @@ class Plots:
         return with_measure(name, self._linear.scale(name).label)
 
     def _channel(self) -> str:
-        return _plain(f"{self._linear.inputs[0]} → {self._linear.outputs[0]}")
+        return plain(f"{self._linear.inputs[0]} → {self._linear.outputs[0]}")
 
     def _pade_note(self) -> str:
         return f"dead time by Padé, order {self._linear.pade}" if self._linear.dead_times else ""
 
 
-def _plain(text: str) -> str:
-    """Text in which a dollar sign starts no mathematics."""
-    return text.replace("$", r"\$")
-
-
-def _legend(panel: Any) -> None:
-    # Left to itself, matplotlib drops the labels that start with an underscore.
-    lines = [line for line in panel.lines if not line.get_label().startswith("_child")]
-    if lines:
-        panel.legend(lines, [line.get_label() for line in lines], fontsize="small")
-
-
-def _panels(ax: Any, rows: int, columns: int) -> tuple[Figure, Any]:
-    """A grid of axes: new ones, those given, or a single given one in every place."""
-    if not 0 < rows * columns <= _MOST_PANELS:
-        raise ModelError(
-            f"This plot would have {rows * columns} panels. "
-            f"Pick from 1 to {_MOST_PANELS} channels with `linear[outputs, inputs]`."
-        )
-    if ax is None:
-        import matplotlib.pyplot as plt
-
-        size = (max(6.4, 3.2 * columns), max(4.4, 2.1 * rows))
-        ax = plt.subplots(rows, columns, sharex=True, figsize=size, layout="constrained")[1]
-    given = np.ravel(ax)
-    if len(given) not in (1, rows * columns):
-        raise ModelError(f"This plot takes one `ax` or {rows * columns}, but not {len(given)}.")
-    for panel in given:
-        panel.grid(True, alpha=0.3)
-    return given[0].figure, np.resize(given, (rows, columns))
-
-
 def _plane(ax: Any, measure: str) -> tuple[Figure, Any]:
-    figure, ((panel,),) = _panels(ax, 1, 1)
+    figure, ((panel,),) = axes_grid(ax, 1, 1)
     panel.axhline(0, **_GUIDE)
     panel.axvline(0, **_GUIDE)
-    panel.set_xlabel(_plain(with_measure("real part", measure)))
-    panel.set_ylabel(_plain(with_measure("imaginary part", measure)))
+    panel.set_xlabel(plain(with_measure("real part", measure)))
+    panel.set_ylabel(plain(with_measure("imaginary part", measure)))
     return figure, panel
 
 
@@ -202,4 +170,4 @@ def _mark(panel: Any, poles: Any, zeros: Any) -> None:
     for roots, marker, label in ((poles, "x", "poles"), (zeros, "o", "zeros")):
         if len(roots):
             panel.plot(roots.real, roots.imag, marker, fillstyle="none", markersize=8, label=label)
-    _legend(panel)
+    add_legend(panel)

@@ -5,13 +5,11 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from html import escape
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowsheet.display.tables import Cell, Grid, number
+from flowsheet.display.tables import Cell, Grid, Page, number, with_measure
 from flowsheet.errors import listing
 
 if TYPE_CHECKING:
@@ -25,31 +23,6 @@ _MOST_ROWS = 24
 _MOST_COLUMNS = 12
 # Printing must be quick, so a larger model is not analysed for it.
 _MOST_ANALYSED = 150
-
-
-@dataclass(frozen=True)
-class Page:
-    """Lines of text and tables, one after another."""
-
-    parts: Sequence[str | Grid]
-
-    def text(self) -> str:
-        """With a blank line between the parts."""
-        return "\n\n".join(p if isinstance(p, str) else p.text() for p in self.parts if p)
-
-    def html(self) -> str:
-        """With every name as text."""
-        parts = (
-            f'<p style="white-space:pre-line">{escape(p)}</p>' if isinstance(p, str) else p.html()
-            for p in self.parts
-            if p
-        )
-        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
-
-
-def with_measure(name: str, measure: str) -> str:
-    """A label such as `r1.T (K)`."""
-    return f"{name} ({measure})" if measure else name
 
 
 def model_page(linear: LinearModel) -> Page:

@@ -65,3 +65,28 @@ class Grid:
             f'<table class="tex2jax_ignore mathjax_ignore"><caption>{escape(self.title)}</caption>'
             f"{head}<tbody>{body}</tbody></table>"
         )
+
+
+@dataclass(frozen=True)
+class Page:
+    """Lines of text and tables, one after another."""
+
+    parts: Sequence[str | Grid]
+
+    def text(self) -> str:
+        """With a blank line between the parts."""
+        return "\n\n".join(p if isinstance(p, str) else p.text() for p in self.parts if p)
+
+    def html(self) -> str:
+        """With every name as text."""
+        parts = (
+            f'<p style="white-space:pre-line">{escape(p)}</p>' if isinstance(p, str) else p.html()
+            for p in self.parts
+            if p
+        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def with_measure(name: str, measure: str) -> str:
+    """A label such as `r1.T (K)`."""
+    return f"{name} ({measure})" if measure else name

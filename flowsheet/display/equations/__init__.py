@@ -1,0 +1,1 @@
+"""The state equations as a textbook would print them. Importing this loads SymPy."""

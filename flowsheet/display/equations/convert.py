@@ -1,0 +1,92 @@
+"""CasADi expressions as SymPy ones."""
+
+from __future__ import annotations
+
+import operator
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import casadi
+import sympy
+from casadi import SX
+from sympy.logic.boolalg import Boolean
+
+from flowsheet.compiler.symbolic import translate
+
+Expr = Any  # SymPy ships no types
+
+_SAME_NAME = (
+    "exp log sqrt sign floor erf erfinv "
+    "sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh"
+)
+_ARITHMETIC: dict[str, Callable[..., Expr]] = {
+    **{name.upper(): getattr(sympy, name) for name in _SAME_NAME.split()},
+    "ASSIGN": lambda x: x,
+    "ADD": operator.add,
+    "SUB": operator.sub,
+    "MUL": operator.mul,
+    "DIV": operator.truediv,
+    "NEG": operator.neg,
+    "POW": operator.pow,
+    "CONSTPOW": operator.pow,
+    "SQ": lambda x: x**2,
+    "TWICE": lambda x: 2 * x,
+    "INV": lambda x: 1 / x,
+    "FABS": sympy.Abs,
+    "CEIL": sympy.ceiling,
+    "FMIN": sympy.Min,
+    "FMAX": sympy.Max,
+    "FMOD": lambda x, y: sympy.sign(x) * sympy.Mod(abs(x), abs(y)),
+    "REMAINDER": lambda x, y: x - y * sympy.floor(x / y + sympy.S.Half),
+    "COPYSIGN": lambda x, y: abs(x) * sympy.sign(y),
+    "LOG1P": lambda x: sympy.log(1 + x),
+    "EXPM1": lambda x: sympy.exp(x) - 1,
+    "HYPOT": lambda x, y: sympy.sqrt(x**2 + y**2),
+    "LT": sympy.Lt,
+    "LE": sympy.Le,
+    "EQ": sympy.Eq,
+    "NE": sympy.Ne,
+}
+_LOGIC = {casadi.OP_NOT: sympy.Not, casadi.OP_AND: sympy.And, casadi.OP_OR: sympy.Or}
+_BY_CODE = {getattr(casadi, f"OP_{name}"): function for name, function in _ARITHMETIC.items()}
+
+
+def to_sympy(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
+    """Each expression of a column, with `symbols` by the identity of CasADi's."""
+    found = translate(expressions, lambda s: symbols[s.element_hash()], _constant, _apply)
+    return [_number(expression) for expression in found]
+
+
+def _constant(value: float) -> Expr:
+    # Whole numbers and halves are exact, so that they cancel and x^0.5 is a square root.
+    if abs(value) < 1e7 and (2 * value).is_integer():
+        return sympy.Rational(int(2 * value), 2)
+    return sympy.Float(value)
+
+
+def _apply(operation: int, arguments: Sequence[Expr]) -> Expr:
+    if operation in _LOGIC:
+        return _LOGIC[operation](*map(_truth, arguments))
+    if operation == casadi.OP_IF_ELSE_ZERO:
+        return sympy.Piecewise((_number(arguments[1]), _truth(arguments[0])), (0, True))
+    if operation == casadi.OP_ADD and all(map(_is_branch, arguments)):
+        (first, condition), (second, opposite) = (argument.args[0] for argument in arguments)
+        if opposite == sympy.Not(condition):  # the two halves of one `if_else`
+            return sympy.Piecewise((first, condition), (second, True))
+    return _BY_CODE.get(operation, sympy.Function("external"))(*map(_number, arguments))
+
+
+def _is_truth(expression: Expr) -> bool:
+    return isinstance(expression, Boolean) and not expression.is_Symbol
+
+
+def _truth(expression: Expr) -> Expr:
+    return expression if _is_truth(expression) else sympy.Ne(expression, 0)
+
+
+def _number(expression: Expr) -> Expr:
+    return sympy.Piecewise((1, expression), (0, True)) if _is_truth(expression) else expression
+
+
+def _is_branch(expression: Expr) -> bool:
+    return bool(expression.is_Piecewise and expression.args[1:] == ((0, True),))

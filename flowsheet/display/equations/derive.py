@@ -1,0 +1,147 @@
+"""The state equations in SymPy, with the quantities that the units named kept by name."""
+
+from __future__ import annotations
+
+from collections import Counter
+from dataclasses import dataclass
+
+import sympy
+
+from flowsheet.analysis.numeric.system import System
+from flowsheet.compiler import graphs
+from flowsheet.compiler.solve import Solution, solve
+from flowsheet.compiler.states import EXTENSIVE
+from flowsheet.compiler.symbolic import incidence, pick, scalars, stack, substitute
+from flowsheet.display.equations.convert import Expr, to_sympy
+from flowsheet.display.equations.tidy import tidy
+from flowsheet.errors import ModelError
+
+LARGEST_INLINED = 40  # operations, beyond which a stream's quantity is given its own line
+TIME = sympy.Symbol("t", real=True)
+
+
+@dataclass(frozen=True)
+class Derived:
+    """`named` defines each intermediate quantity by earlier ones; `implicit` fixes `torn`."""
+
+    rates: dict[str, Expr]
+    outputs: dict[str, Expr]
+    named: dict[Expr, Expr]
+    torn: list[Expr]
+    implicit: list[Expr]
+    delayed: dict[Expr, tuple[Expr, Expr]]  # what goes into each dead time, and its length
+    constants: dict[Expr, int]  # in the order of their declaration
+
+    def spelled_out(self, expressions: list[Expr]) -> list[Expr]:
+        """The expressions with each named quantity replaced by what it stands for."""
+        full: dict[Expr, Expr] = {}
+        for symbol, definition in self.named.items():
+            full[symbol] = definition.xreplace(full)
+        return [expression.xreplace(full) for expression in expressions]
+
+
+def symbol(name: str) -> Expr:
+    """A quantity's symbol. It is real, so that |x| has a plain derivative."""
+    return sympy.Symbol(name, real=True)
+
+
+def derive(system: System) -> Derived:
+    """The equations of the usual regime that the states and the outputs need."""
+    residuals, flat, count = system.ode.residuals, system.flat, system.constant_count
+    solution = _usual_solution(system)
+    state_slots = system.slots_at(system.states).tolist()
+    names = dict(zip(state_slots, system.state_names, strict=True))
+    slots = [symbol(names.get(slot) or system.name(slot)) for slot in range(len(system.position))]
+    all_symbols = stack([system.dae.constant_symbols, residuals.symbols])
+    by_identity = {s.element_hash(): slots[k] for k, s in enumerate(scalars(all_symbols))}
+    by_identity[flat.time.element_hash()] = TIME
+
+    lagged = stack([flat.expressions.delayed, flat.expressions.lags])
+    lagged = substitute(
+        lagged, stack([flat.usual, flat.symbols]), stack([1, pick(all_symbols, system.dae.slots)])
+    )
+    output_slots = [system.slot(name) for name in system.interface.outputs]
+    wanted = [
+        *system.rate_slots.tolist(),
+        *output_slots,
+        *incidence(lagged, all_symbols).indices.tolist(),
+    ]
+    needed = _needed(system, solution, [slot - count for slot in wanted if slot >= count])
+    rows = [k for k, column in enumerate(solution.defined) if column in needed]
+    torn = [column for loop in solution.loops for column in loop.torn]
+    open_rows = [k for k, column in enumerate(torn) if column in needed]
+
+    inlined: dict[Expr, Expr] = {}
+    named: dict[Expr, Expr] = {}
+    for row, raw in zip(rows, to_sympy(pick(solution.definitions, rows), by_identity), strict=True):
+        slot, definition = count + solution.defined[row], raw.xreplace(inlined)
+        if _keeps_its_name(system, slot, definition):
+            named[slots[slot]] = tidy(definition)
+        else:
+            inlined[slots[slot]] = definition
+
+    def final(expression: Expr, subject: Expr = None) -> Expr:
+        return tidy(expression.xreplace(inlined), subject)
+
+    rates = {
+        n: final(slots[r], symbol(n))
+        for n, r in zip(system.state_names, system.rate_slots, strict=True)
+    }
+    outputs = {
+        n: final(slots[slot])
+        for n, slot in zip(system.interface.outputs, output_slots, strict=True)
+    }
+    implicit = [final(e) for e in to_sympy(pick(solution.implicit, open_rows), by_identity)]
+    lags = [final(e) for e in to_sympy(lagged, by_identity)]
+    channels = [slots[slot] for slot in system.slots_at(system.delayed)]
+    delayed = {s: (lags[k], lags[len(channels) + k]) for k, s in enumerate(channels)}
+
+    uses = Counter(
+        s for e in [*rates.values(), *outputs.values(), *implicit, *lags] for s in e.free_symbols
+    )
+    for name in reversed(list(named)):  # what cancelled needs no line
+        if uses[name]:
+            uses.update(named[name].free_symbols)
+        else:
+            del named[name]
+    constants = {slots[k]: k for k in range(count)}
+    return Derived(
+        rates,
+        outputs,
+        named,
+        [slots[count + torn[k]] for k in open_rows],
+        implicit,
+        delayed,
+        constants,
+    )
+
+
+def _usual_solution(system: System) -> Solution:
+    residuals, exact = system.ode.residuals, system.ode.solution
+    try:
+        return solve(residuals, exact.states, usual=True) if residuals.has_regimes else exact
+    except ModelError:  # the usual regime alone does not determine everything
+        return exact
+
+
+def _needed(system: System, solution: Solution, columns: list[int]) -> set[int]:
+    symbols = system.ode.residuals.symbols
+    needs: list[list[int]] = [[] for _ in system.ode.residuals.columns]
+    torn = [column for loop in solution.loops for column in loop.torn]
+    held = graphs.adjacency(incidence(stack([solution.definitions, solution.implicit]), symbols))
+    for column, sources in zip([*solution.defined, *torn], held, strict=True):
+        needs[column] += sources
+    for loop in solution.loops:
+        for column in loop.torn:
+            needs[column] += loop.torn
+    return graphs.reach(columns, needs)
+
+
+def _keeps_its_name(system: System, slot: int, definition: Expr) -> bool:
+    members = system.members(slot)
+    if not members or definition.as_coeff_Mul()[1].is_Atom or members[0].kind == "rate":
+        return False
+    if any(member.listed and not member.on_port for member in members):
+        # A holdup such as V = A h must be able to cancel against its factors.
+        return not (system.measures[slot] in EXTENSIVE and not definition.has(sympy.Add))
+    return bool(sympy.count_ops(definition) > LARGEST_INLINED)

@@ -1,0 +1,221 @@
+"""The compiled model, and all that can be asked of it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import casadi
+from casadi import SX
+
+from flowsheet.analysis import export
+from flowsheet.analysis.check import Check, check
+from flowsheet.analysis.linear.model import LinearModel
+from flowsheet.analysis.linearize import cautions, linearization
+from flowsheet.analysis.loop_gain import cut_open
+from flowsheet.analysis.numeric.limits import Accuracy, checked_values
+from flowsheet.analysis.numeric.system import System
+from flowsheet.analysis.point import Point, begin
+from flowsheet.analysis.runs.simulate import simulate
+from flowsheet.analysis.runs.stepper import Stepper
+from flowsheet.analysis.runs.trajectory import Trajectory
+from flowsheet.analysis.steady.branch import Branch
+from flowsheet.analysis.steady.continuation import continuation
+from flowsheet.analysis.steady.multiple import steady_states
+from flowsheet.analysis.steady.optimize import optimize
+from flowsheet.analysis.steady.rest import LIMIT_TOLERANCE, steady_point
+from flowsheet.analysis.steady.solve import find_rest, set_out
+from flowsheet.analysis.steady.trim import trim
+from flowsheet.compiler.names import several
+from flowsheet.errors import ModelError, listing, warn
+from flowsheet.measures import Value
+
+if TYPE_CHECKING:
+    from flowsheet.display.diagram import Diagram
+    from flowsheet.display.equations.jacobians import Jacobians
+    from flowsheet.display.equations.printed import Equations
+
+Key: TypeAlias = str | SX
+Values = Mapping[Any, Value]
+Range = Sequence[Value | None]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Model:
+    """Made by `Flowsheet.compile`. It is immutable: no call changes what a later one returns.
+
+    `values` overrides parameters and inputs for one call. Wherever a name is taken, so is its
+    symbol; and wherever a number is taken, so is text such as "60 L/min".
+    """
+
+    _system: System
+
+    @property
+    def name(self) -> str:
+        """The flowsheet's name."""
+        return self._system.flat.sketch.name
+
+    @property
+    def states(self) -> tuple[str, ...]:
+        """The names of the states."""
+        return self._system.state_names
+
+    @property
+    def inputs(self) -> tuple[str, ...]:
+        """The names of the inputs."""
+        return self._system.interface.inputs
+
+    @property
+    def disturbances(self) -> tuple[str, ...]:
+        """The names of the disturbances."""
+        return self._system.interface.disturbances
+
+    @property
+    def outputs(self) -> tuple[str, ...]:
+        """The names of the outputs."""
+        return self._system.interface.outputs
+
+    def equations(self) -> Equations:
+        """The explicit state and output equations."""
+        from flowsheet.display.equations.printed import Equations
+
+        return Equations(self._system)
+
+    def jacobians(self) -> Jacobians:
+        """The matrices of the linear model, in symbols."""
+        from flowsheet.display.equations.jacobians import Jacobians
+
+        return Jacobians(self._system)
+
+    def check(self) -> Check:
+        """The report on the plant's structure."""
+        return check(self.name, lambda: self._system.flat, self._system)
+
+    def diagram(self, point: Point | None = None) -> Diagram:
+        """The flowsheet diagram as SVG, with a point's values if one is given."""
+        from flowsheet.display.labels import plant_diagram
+
+        return plant_diagram(self._system.flat, point)
+
+    def evaluate(self, values: Values | None = None) -> Point:
+        """The point at the given states and constants, steady or not. The rest start as usual."""
+        system = self._system
+        v = begin(system, values, None, "values")
+        accuracy = Accuracy.near(system, v, LIMIT_TOLERANCE)
+        return Point(system, checked_values(system, v, accuracy, "At this point"))
+
+    def steady_state(
+        self,
+        values: Values | None = None,
+        *,
+        guess: Values | None = None,
+        fix: Values | None = None,
+        free: Key | Iterable[Key] = (),
+    ) -> Point:
+        """A steady state: the one near `guess`, or with none a stable one if that is found.
+
+        `fix` holds variables at values, and `free` names as many constants to solve for.
+        """
+        system, freed = self._system, tuple(map(self._system.label, several(free)))
+        start, guessed = set_out(system, values, guess)
+        if not fix and not freed:
+            return steady_point(system, find_rest(system, start, guessed))
+        return replace(
+            steady_point(system, trim(system, start, guessed, fix, freed)), _solved_for=freed
+        )
+
+    def steady_states(
+        self, values: Values | None = None, *, within: Mapping[Any, Range]
+    ) -> list[Point]:
+        """The steady states found while one variable lies in a range, in that variable's order."""
+        return steady_states(self._system, values, within)
+
+    def continuation(
+        self,
+        parameter: Key,
+        ends: Range,
+        *,
+        start: Values | None = None,
+        values: Values | None = None,
+    ) -> Branch:
+        """The branch of steady states as a constant goes from one of its `ends` to the other."""
+        return continuation(self._system, parameter, ends, start, values)
+
+    def optimize(
+        self,
+        *,
+        maximize: Key | None = None,
+        minimize: Key | None = None,
+        over: Mapping[Any, Range],
+        subject_to: Mapping[Any, Range] | None = None,
+        values: Values | None = None,
+    ) -> Point:
+        """The best steady state. The objective is a name or an expression; None is an open end."""
+        return optimize(self._system, maximize, minimize, over, subject_to, values)
+
+    def linearize(self, point: Values, *, sparse: bool = False, pade: int = 3) -> LinearModel:
+        """The linear model at a point, steady or not, by exact derivatives."""
+        return _linear_model(self._system, point, sparse, pade)
+
+    def open_loop(self, at: Key, point: Values, *, pade: int = 3) -> LinearModel:
+        """The loop cut at the driven input `at`, with the sign of negative feedback."""
+        closed = point if isinstance(point, Point) else self.evaluate(point)
+        return _linear_model(cut_open(self._system, at), closed, False, pade)
+
+    def simulate(
+        self,
+        t: Any,
+        *,
+        start: Values | None = None,
+        values: Values | None = None,
+        inputs: Mapping[Any, Any] | None = None,
+        until: SX | None = None,
+        rtol: float = 1e-8,
+        atol: Any = None,
+    ) -> Trajectory:
+        """A run from t = 0, to an end time or through an array of output times.
+
+        `inputs` maps inputs and parameters to numbers or signals; `until` ends the run early.
+        `atol` is a number or a mapping by state; by default it follows each state's scale.
+        """
+        return simulate(self._system, t, start, values, inputs, until, rtol, atol)
+
+    def stepper(
+        self,
+        start: Values | None = None,
+        *,
+        values: Values | None = None,
+        rtol: float = 1e-8,
+        atol: Any = None,
+    ) -> Stepper:
+        """A run that is advanced one step at a time, for a controller written in Python."""
+        return Stepper(self._system, begin(self._system, start, values), rtol, atol)
+
+    def to_casadi(self, values: Values | None = None) -> casadi.Function:
+        """The function (x, u) → (xdot, y), in which u lists the inputs, then the disturbances."""
+        return export.to_casadi(self._system, begin(self._system, None, values, strict=False))
+
+    def to_control(self, values: Values | None = None) -> Any:
+        """The nonlinear model as a python-control system, with `_` for each dot in a name."""
+        return export.to_control(self._system, begin(self._system, None, values, strict=False))
+
+    def __repr__(self) -> str:
+        groups = ("states", "inputs", "disturbances", "outputs")
+        lines = [
+            f"  {group}: {listing(getattr(self, group))}"
+            for group in groups
+            if getattr(self, group)
+        ]
+        return "\n".join([f"Model of {self.name}", *lines])
+
+
+def _linear_model(system: System, point: Values, sparse: bool, pade: int) -> LinearModel:
+    if point is None:
+        raise ModelError("A linear model needs a point, such as `model.steady_state()`.")
+    v = begin(system, point, None, "point")
+    notes = cautions(system, v)
+    for note in notes:
+        warn(note)
+    record = linearization(system, v, system.interface, notes)
+    return LinearModel(record, sparse=sparse, pade=pade, resolve=system.label)

@@ -1,0 +1,98 @@
+"""What flows in the streams."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, TypeVar
+
+from casadi import SX
+
+from flowsheet import ModelError, Shared, Value, unknown_name
+
+T = TypeVar("T")
+
+
+class BySpecies(dict[str, T]):
+    """A value for each species. A wrong species is answered with the nearest right ones."""
+
+    def __missing__(self, species: str) -> T:
+        raise unknown_name(str(species), self, "species")
+
+
+class Fluid(Shared):
+    """The base of the fluids: some species, and whether a stream of it has a temperature."""
+
+    has_temperature: bool
+
+    def __init__(self, name: str, species: Iterable[str]) -> None:
+        super().__init__(name)
+        if isinstance(species, str) or not isinstance(species, Iterable):
+            raise ModelError(f"The species of `{name}` are a list of names, such as [{species!r}].")
+        self.species = tuple(species)
+        for k, one in enumerate(self.species):
+            if not isinstance(one, str) or not one.strip():
+                raise ModelError(f"Each species of `{name}` needs a name, but one is {one!r}.")
+            if one in self.species[:k]:
+                raise ModelError(f"`{name}` lists the species `{one}` twice.")
+
+    def by_species(self, given: Mapping[str, Value] | None, where: str) -> dict[str, Value]:
+        """A value for each species: those given, and 0 for the rest."""
+        if given is not None and not isinstance(given, Mapping):
+            raise ModelError(
+                f"`{where}` maps species to values, as in {{'A': 1000}}, not {given!r}."
+            )
+        for species in given or ():
+            self.require(species, where)
+        return {species: (given or {}).get(species, 0) for species in self.species}
+
+    def require(self, species: str, where: str) -> None:
+        """Refuse a species that the fluid lacks."""
+        if species not in self.species:
+            advice = unknown_name(str(species), self.species, "species")
+            raise ModelError(f"`{where}` names a species that `{self.name}` lacks. {advice}")
+
+    def require_temperature(self, where: str) -> None:
+        """Refuse something that only a fluid with a temperature can have."""
+        if not self.has_temperature:
+            raise ModelError(
+                f"`{where}` needs a temperature, but `{self.name}` has none. "
+                "Give the fluid a `heat_capacity`."
+            )
+
+
+class Liquid(Fluid):
+    """A liquid of constant density, in which `species` are dissolved.
+
+    Without a `heat_capacity` it has no temperature, and its units have no energy balance.
+
+    Parameters: `density`, `heat_capacity`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        species: Iterable[str] = (),
+        *,
+        density: Value = 1000,
+        heat_capacity: Value | None = None,
+    ) -> None:
+        super().__init__(name, species)
+        self.density: SX = self.parameter("density", density, "kg/m^3", positive=True)
+        self.has_temperature = heat_capacity is not None
+        self.heat_capacity: SX | None = None
+        if heat_capacity is not None:
+            self.heat_capacity = self.parameter(
+                "heat_capacity", heat_capacity, "J/(kg*K)", positive=True
+            )
+
+
+F = TypeVar("F", bound=Fluid)
+
+
+def require_fluid(fluid: Any, kind: type[F], where: str) -> F:
+    """The fluid, if it is of the kind that a unit needs."""
+    if not isinstance(fluid, kind):
+        raise ModelError(
+            f"{where} needs a `{kind.__name__}` as its fluid, but was given {fluid!r}."
+        )
+    return fluid

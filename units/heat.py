@@ -1,0 +1,80 @@
+"""Units that give or take heat through a vessel's wall."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from flowsheet import Equation, Relation, Unit, Value
+from units.fluids import Liquid
+from units.ports import HeatPort
+from units.vessel import Vessel
+
+
+class Jacket(Vessel):
+    """A well-mixed jacket that runs full, with the balances of every vessel.
+
+        Q = UA (wall.T − T)
+
+    States: `c[s]`, `T`. Parameters: `V`, `UA`.
+    """
+
+    icon = "jacket"
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Liquid,
+        *,
+        V: Value,
+        UA: Value,
+        T0: Value | None = None,
+        c0: Mapping[str, Value] | None = None,
+    ) -> None:
+        super().__init__(name, fluid, 1, 1)
+        fluid.require_temperature(name)
+        self.V = self.parameter("V", V, "m^3", positive=True)
+        self.UA = self.parameter("UA", UA, "W/K", low=0)
+        self._fill(c0, T0)
+
+    def equations(self) -> Iterator[Relation]:
+        wall = self.wall
+        yield Equation("heat transfer", wall.Q, self.UA * wall.contact * (wall.T - self.T))
+        yield from self._running_full(self.V, wall.Q)
+
+
+class Heater(Unit):
+    """A duty that is given to the wall that it is linked to. A negative one cools.
+
+    Input: `Q`.
+    """
+
+    icon = "heater"
+
+    def __init__(self, name: str, *, Q: Value) -> None:
+        super().__init__(name)
+        self.wall = self.port("wall", HeatPort())
+        self.Q = self.input("Q", Q, "W")
+
+    def equations(self) -> Iterator[Relation]:
+        yield Equation("duty", self.wall.Q, -self.Q * self.wall.contact)
+
+
+class Surroundings(Unit):
+    """Something large at a set temperature, such as the air or a coolant in ample flow.
+
+        Q = UA (wall.T − T)
+
+    Input: `T`. Parameter: `UA`.
+    """
+
+    icon = "surroundings"
+
+    def __init__(self, name: str, *, T: Value, UA: Value) -> None:
+        super().__init__(name)
+        self.wall = self.port("wall", HeatPort())
+        self.T = self.input("T", T, "K", positive=True)
+        self.UA = self.parameter("UA", UA, "W/K", low=0)
+
+    def equations(self) -> Iterator[Relation]:
+        wall = self.wall
+        yield Equation("heat transfer", wall.Q, self.UA * wall.contact * (wall.T - self.T))

@@ -1,0 +1,144 @@
+"""The balances that all well-mixed liquid vessels share."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+from typing import Any
+
+from casadi import SX
+
+from flowsheet import Balance, Equation, ModelError, Relation, Value, der, usually
+from units.fluids import BySpecies, Liquid, require_fluid
+from units.junctions import blend
+from units.manifold import Manifold
+from units.ports import HeatPort, total
+from units.reactions import Reaction
+
+
+class Vessel(Manifold):
+    """A well-mixed volume V of liquid, with any number of ports and reactions:
+
+        dV/dt             = Σ F_in − Σ F_out
+        d(V c)/dt         = Σ F_in c_in − Σ F_out c + V Σ ν r
+        d(ρ cp V T)/dt    = ρ cp (Σ F_in T_in − Σ F_out T) + Q − V Σ ΔH r
+
+    A reversed stream carries the contents of where it comes from. Without start values, the
+    vessel starts with what flows into it.
+    """
+
+    def __init__(self, name: str, fluid: Liquid, inlets: int, outlets: int) -> None:
+        super().__init__(name, require_fluid(fluid, Liquid, f"`{name}`"), inlets, outlets)
+        self.fluid = fluid
+        self._wall: HeatPort | None = None
+
+    @property
+    def wall(self) -> HeatPort:
+        """The port through which heat enters."""
+        if self._wall is None:
+            self.fluid.require_temperature(f"{self.name}.wall")
+        assert self._wall is not None
+        return self._wall
+
+    def _fill(
+        self,
+        c0: Mapping[str, Value] | None,
+        T0: Value | None,
+        reactions: Sequence[Reaction] | Reaction = (),
+        T: Value | None = None,
+    ) -> None:
+        """Declare the contents. `T` makes them isothermal at that input."""
+        fluid, starts = self.fluid, self.fluid.by_species(c0, f"{self.name}.c0")
+        self.c = BySpecies(
+            (s, self._state(f"c[{s}]", "mol/m^3", None if c0 is None else start))
+            for s, start in starts.items()
+        )
+        self._contents = {f"c[{s}]": c for s, c in self.c.items()}
+        self._isothermal = T is not None
+        if T is not None and T0 is not None:
+            raise ModelError(
+                f"`{self.name}` is isothermal at `T`, so it takes no start value `T0`."
+            )
+        if T0 is not None:
+            fluid.require_temperature(f"{self.name}.T0")
+        if T is not None:
+            self.T = self.input("T", T, "K", positive=True)
+        elif fluid.has_temperature:
+            self.T = self._state("T", "K", T0)
+        if fluid.has_temperature:
+            self._contents["T"] = self.T
+        if has_temperature := fluid.has_temperature or self._isothermal:
+            self._wall = self.port("wall", HeatPort())
+        self.reactions = (reactions,) if isinstance(reactions, Reaction) else tuple(reactions)
+        for reaction in self.reactions:
+            if not isinstance(reaction, Reaction):
+                raise ModelError(
+                    f"`{self.name}` takes a list of `Reaction`s, but got {reaction!r}."
+                )
+            reaction.check(fluid, self.name, has_temperature=has_temperature)
+        self.rate = {
+            r.name: self.variable(f"rate[{r.name}]", "mol/(m^3*s)") for r in self.reactions
+        }
+
+    def _state(self, name: str, measure: str, start: Value | None) -> SX:
+        entering = [inlet.carried[name] for inlet in self.inlets] if start is None else []
+        guess = blend([inlet.F for inlet in self.inlets], entering) if entering else None
+        return self.variable(name, measure, start=start, low=0, guess=guess)
+
+    def _running_full(self, V: SX, heat: SX | None) -> Iterator[Relation]:
+        """A vessel of a given volume: what flows in flows out, at one pressure."""
+        ports = [*self.inlets, *self.outlets]
+        for k, (one, other) in enumerate(pairwise(ports)):
+            yield Equation("pressure" if len(ports) == 2 else f"pressure[{k}]", one.p, other.p)
+        if ports:
+            yield self._volume_balance(V)
+        yield from self._mixing(V, heat)
+
+    def _volume_balance(self, V: SX, spill: SX | None = None) -> Balance:
+        leaving = [outlet.F for outlet in self.outlets] + ([] if spill is None else [spill])
+        return Balance(
+            "volume", V, inflow=total([inlet.F for inlet in self.inlets]), outflow=total(leaving)
+        )
+
+    def _mixing(
+        self, V: SX, heat: SX | None, spill: SX | None = None, film: SX | None = None
+    ) -> Iterator[Relation]:
+        """The species and energy balances. `film` is a volume that mixes even when V is zero."""
+
+        def flows(name: str) -> tuple[Any, Any]:
+            own = self._contents[name]
+            leaving = [outlet.F * outlet.flowing.carried[name] for outlet in self.outlets]
+            leaving += [] if spill is None else [spill * own]
+            leaving += [] if film is None else [usually(0, film * der(own))]
+            return total([inlet.F * inlet.flowing.carried[name] for inlet in self.inlets]), total(
+                leaving
+            )
+
+        turnover = {}
+        for reaction in self.reactions:
+            rate = self.rate[reaction.name]
+            yield Equation(
+                f"kinetics[{reaction.name}]", rate, reaction.rate(self.c, getattr(self, "T", None))
+            )
+            turnover[reaction] = V * rate
+        for s, c in self.c.items():
+            inflow, outflow = flows(f"c[{s}]")
+            made = total(
+                [r.coefficients[s] * x for r, x in turnover.items() if r.coefficients.get(s)]
+            )
+            yield Balance(f"species[{s}]", V * c, inflow=inflow, outflow=outflow, generation=made)
+        if self.fluid.has_temperature and not self._isothermal:
+            rho_cp = self.fluid.density * self.fluid.heat_capacity
+            inflow, outflow = flows("T")
+            yield Balance(
+                "energy",
+                rho_cp * V * self.T,
+                inflow=rho_cp * inflow + heat,
+                outflow=rho_cp * outflow,
+                generation=total([-reaction.heat * x for reaction, x in turnover.items()]),
+            )
+        for name, own in self._contents.items():
+            for outlet in self.outlets:
+                yield Equation(f"{outlet.name}.{name}", outlet.carried[name], own)
+            for inlet in self.inlets:
+                yield Equation(f"{inlet.name}.back.{name}", inlet.back.carried[name], own)

@@ -1,0 +1,1 @@
+"""Plants to run, read and copy. `build()` gives the model, and `main()` studies it."""

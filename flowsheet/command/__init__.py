@@ -1,0 +1,5 @@
+"""The `flowsheet` command."""
+
+from flowsheet.command.arguments import main
+
+__all__ = ["main"]

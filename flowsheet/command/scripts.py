@@ -1,0 +1,90 @@
+"""Find an example or a user's file, and execute it."""
+
+from __future__ import annotations
+
+import ast
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from importlib.machinery import ModuleSpec, PathFinder
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from flowsheet.errors import ModelError, unknown_name
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def shipped() -> dict[str, Path]:
+    """The examples by name. They are found by path, which no folder of the user's can hide."""
+    return {path.stem: path for path in sorted((ROOT / "examples").glob("[!_]*.py"))}
+
+
+def locate(target: str) -> Path:
+    """The file that a name or a path stands for."""
+    path, examples = Path(target), shipped()
+    if target in examples:
+        own = Path(f"{target}.py")
+        if own.is_file() and own.resolve() != examples[target]:
+            print(
+                f"This is the example `{target}`. For your own file, give `{own}`.", file=sys.stderr
+            )
+        return examples[target]
+    if not path.is_file():
+        nearby = sorted(map(str, path.parent.glob("*.py")))
+        raise unknown_name(target, [*examples, *nearby], "example or file")
+    if path.suffix == ".ipynb":
+        raise ModelError(f"`{target}` is a notebook. Export it as a Python file, and give that.")
+    return path.resolve()
+
+
+def parse(path: Path) -> ast.Module:
+    """A file's syntax tree, read in the encoding that Python would read it in."""
+    return ast.parse(path.read_bytes(), str(path))
+
+
+def top_level_names(path: Path) -> set[str]:
+    """The names that a file reads outside its functions and classes."""
+    definitions = ast.FunctionDef | ast.ClassDef
+    statements = (node for node in parse(path).body if not isinstance(node, definitions))
+    nodes = (node for statement in statements for node in ast.walk(statement))
+    return {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
+
+
+@contextmanager
+def executed(path: Path, name: str) -> Iterator[dict[str, Any]]:
+    """The names that a file defines as the module `name`. Meanwhile it can import its siblings."""
+    module, library = ModuleType(name), _Library(path.parent)
+    module.__file__ = str(path)
+    search, arguments, displaced = sys.path[:], sys.argv, sys.modules.get(name)
+    sys.path.insert(0, str(path.parent))
+    sys.meta_path.insert(0, library)
+    sys.argv, sys.modules[name] = [str(path)], module
+    try:
+        exec(compile(parse(path), path, "exec", dont_inherit=True), vars(module))
+        yield vars(module)
+    except ImportError as error:
+        if error.name == "units" and path.parent != ROOT and any(path.parent.glob("units*")):
+            error.add_note("`units` is flowsheet's library. Give a module of yours another name.")
+        raise
+    finally:
+        sys.path[:], sys.argv = search, arguments
+        sys.meta_path.remove(library)
+        sys.modules.pop(name, None)
+        if displaced:
+            sys.modules[name] = displaced
+
+
+@dataclass
+class _Library:
+    """Keeps `units` the library's, and lets `units.mine` come from a user's folder of that name."""
+
+    folder: Path
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        spec = PathFinder.find_spec(name, [str(ROOT)]) if name == "units" else None
+        if spec and spec.submodule_search_locations:
+            spec.submodule_search_locations.append(str(self.folder / name))
+        return spec

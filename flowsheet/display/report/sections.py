@@ -1,0 +1,163 @@
+"""The sections of a report, each as HTML."""
+
+from __future__ import annotations
+
+import base64
+import io
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from html import escape
+from typing import Any
+
+from flowsheet.analysis.linear.model import LinearModel
+from flowsheet.analysis.point import Point
+from flowsheet.display.report.mathml import equations_html
+from flowsheet.display.tables import Cell, Grid, with_measure
+from flowsheet.errors import FlowsheetError, ModelError, listing
+from flowsheet.model import Model
+from flowsheet.plant import Flowsheet
+
+MOST_ANALYSED = 500  # states; beyond, typesetting and dense algebra would take minutes
+MOST_UNFOLDED = 30  # states
+MOST_OUTPUTS, MOST_INPUTS = 6, 4
+
+
+class Study:
+    """A plant at its steady state, or at its start values if it has none."""
+
+    def __init__(self, plant: Model | Flowsheet, measures: Sequence[str]) -> None:
+        self.plant, self.measures = plant, measures
+        self.model = plant if isinstance(plant, Model) else None
+        if isinstance(plant, Flowsheet) and plant.check().ok:
+            self.model = plant.compile()
+
+    def diagram(self) -> str:
+        return str(self.plant.diagram(self._point if self.model and self._is_steady else None))
+
+    def check(self) -> str:
+        return self.plant.check()._repr_html_()
+
+    def equations(self) -> str:
+        model = self._small_model("model.equations()")
+        html = equations_html(model.equations().latex())
+        return _folded(html, f"The {len(model.states)} state equations", model)
+
+    def steady_state(self) -> str:
+        if isinstance(self._steady, Point):
+            return self._point._repr_html_()
+        why = remark(f"{self._steady}\nWhat follows is at the start values, which are not steady.")
+        try:
+            return why + self._point._repr_html_()
+        except FlowsheetError as error:
+            return remark(f"{self._steady}\n{error}")
+
+    def streams(self) -> str:
+        links = [k for k in self._model._system.flat.sketch.links if k.kind == "stream"]
+        if not links:
+            return ""
+        point, headings = self._point, dict[str, None]()
+        carried: dict[str, dict[str, float]] = {f"{k.source}.{k.source_port}": {} for k in links}
+        for name in point:
+            stem, bracket, index = name.rpartition("[") if name[-1] == "]" else (name, "", "")
+            port, _, quantity = stem.rpartition(".")
+            if port in carried:
+                heading = with_measure(quantity + bracket + index, point.measure(name))
+                carried[port][heading], headings[heading] = float(f"{point[name]:.6g}"), None
+        rows: list[list[Cell]] = [
+            [port, link.target, *(values.get(heading, "") for heading in headings)]
+            for link, (port, values) in zip(links, carried.items(), strict=True)
+        ]
+        return Grid("", ["from", "to", *headings], rows).html()
+
+    def linear_model(self) -> str:
+        html = _folded(self._linear._repr_html_(), "The matrices", self._model)
+        linear = self._linear
+        if linear.inputs and linear.outputs and len(linear.states) <= MOST_ANALYSED:
+            html += linear.gain()._repr_html_() or ""
+        return html
+
+    def poles(self) -> str:
+        self._small_model("linear.modes()")
+        linear = self._linear
+        if not linear.states:
+            return "<p>The model has no states, and so no poles.</p>"
+        table = _folded(linear.modes()._repr_html_(), "The modes", self._model)
+        return table + _picture(lambda ax: linear.plot.poles(ax=ax), "Poles and zeros", 1, 1)
+
+    def step_responses(self) -> str:
+        self._small_model("linear.plot.step()")
+        whole = self._linear
+        if not (whole.outputs and whole.inputs + whole.disturbances):
+            return (
+                "<p>A step response needs an input and an output. "
+                "Name them in <code>compile(inputs=[…], outputs=[…])</code>.</p>"
+            )
+        linear = first_channels(whole)
+        shown = linear.outputs + linear.inputs
+        others = [n for n in whole.outputs + whole.inputs + whole.disturbances if n not in shown]
+        text = "Of the linear model, for each unit of the step."
+        text += f" Left out: {listing(others)}." if others else ""
+        shape = len(linear.outputs), len(linear.inputs)
+        picture = _picture(lambda ax: linear.plot.step(ax=ax), "Step responses", *shape)
+        return f"<p>{escape(text)}</p>{picture}"
+
+    @property
+    def _model(self) -> Model:
+        assert self.model
+        return self.model
+
+    def _small_model(self, call: str) -> Model:
+        if (count := len(self._model.states)) > MOST_ANALYSED:
+            raise ModelError(f"With {count} states, this is too long for a report. Use `{call}`.")
+        return self._model
+
+    @cached_property
+    def _steady(self) -> Point | FlowsheetError:
+        try:
+            return self._model.steady_state()
+        except FlowsheetError as error:
+            return error
+
+    @property
+    def _is_steady(self) -> bool:
+        return isinstance(self._steady, Point)
+
+    @cached_property
+    def _point(self) -> Point:
+        point = self._steady if isinstance(self._steady, Point) else self._model.evaluate()
+        return point.to(*self.measures)
+
+    @cached_property
+    def _linear(self) -> LinearModel:
+        return self._model.linearize(self._point).to(*self.measures)
+
+
+def first_channels(linear: LinearModel) -> LinearModel:
+    """As many channels as fit one figure, with the disturbances as inputs."""
+    causes = linear.inputs + linear.disturbances
+    return linear[linear.outputs[:MOST_OUTPUTS], causes[:MOST_INPUTS]]
+
+
+def remark(text: str) -> str:
+    """A paragraph that stands out."""
+    return f'<p class="remark">{escape(text)}</p>'
+
+
+def _folded(html: str, summary: str, model: Model) -> str:
+    if len(model.states) <= MOST_UNFOLDED:
+        return html
+    return f"<details><summary>{summary}</summary>{html}</details>"
+
+
+def _picture(plot: Callable[[Any], object], title: str, rows: int, columns: int) -> str:
+    from matplotlib import rc_context
+    from matplotlib.figure import Figure
+
+    file, size = io.BytesIO(), (max(6.0, 2.8 * columns), max(3.4, 1.9 * rows))
+    # Text stays text, so that the browser finds a font for a name in any script.
+    with rc_context({"svg.fonttype": "none", "svg.hashsalt": "report", "font.size": 9}):
+        figure = Figure(size, layout="constrained")
+        plot(figure.subplots(rows, columns, sharex=True))
+        figure.savefig(file, format="svg", metadata={"Date": None})
+    data = base64.b64encode(file.getvalue()).decode()
+    return f'<img alt="{title}" src="data:image/svg+xml;base64,{data}">'

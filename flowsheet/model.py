@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -191,6 +191,17 @@ class Model:
     ) -> Stepper:
         """A run that is advanced one step at a time, for a controller written in Python."""
         return Stepper(self._system, begin(self._system, start, values), rtol, atol)
+
+    def sweep(
+        self, task: Callable[[Model, Any], Any], cases: Iterable[Any], *, n_jobs: int | None = None
+    ) -> list[Any]:
+        """`task(model, case)` for each case, in order. A failed case's place holds its error.
+
+        It runs through joblib: on all local cores, or as `joblib.parallel_config` says.
+        """
+        from flowsheet.analysis.sweep import sweep
+
+        return sweep(self, task, cases, n_jobs)
 
     def to_casadi(self, values: Values | None = None) -> casadi.Function:
         """The function (x, u) → (xdot, y), in which u lists the inputs, then the disturbances."""

@@ -1,0 +1,1 @@
+"""What a sweep needs in other processes: on local workers, and on a cluster."""

@@ -11,7 +11,7 @@ from pytest import approx
 from scipy.optimize import brentq
 from test_linear_plants import delayed_feedback, heater, model, rational, wood_berry
 
-from flowsheet.errors import ModelError
+from flowsheet.errors import FlowsheetWarning, ModelError
 
 THREE_LAGS = rational([1], [1, 3, 3, 1])
 
@@ -50,7 +50,8 @@ def test_dead_time_in_a_loop():
 
 
 def test_a_dead_time_far_shorter_than_the_run_is_approximated_and_says_so():
-    step = delayed_feedback(1, delay=1e-7).step([1, 2])
+    with pytest.warns(FlowsheetWarning, match="Padé"):
+        step = delayed_feedback(1, delay=1e-7).step([1, 2])
     assert step == approx(1 - np.exp([-1, -2]))
     assert "Padé" in str(step)
 

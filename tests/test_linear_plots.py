@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 from pytest import approx
-from test_linear_plants import heater, rational, wood_berry
+from test_linear_plants import rational, wood_berry
 
 
 @pytest.mark.parametrize("kind", ["step", "bode", "nyquist", "poles", "root_locus"])
@@ -37,15 +37,3 @@ def test_the_root_locus_of_three_lags_meets_the_axis_at_the_ultimate_gain():
     rational([1], [1, 3, 3, 1]).plot.root_locus([1, 8], ax=ax)
     ends = [complex(*line.get_xydata()[-1]) for line in ax.lines[-3:]]
     assert sorted(ends, key=np.imag) == approx([-(3**0.5) * 1j, -3, 3**0.5 * 1j])
-
-
-def test_the_linear_response_lies_over_the_run_of_a_linear_plant():
-    class Run(dict):
-        t = np.linspace(0, 300, 31)
-
-    run = Run({"heater.Q": np.full(31, 1.2e6), "feed.T": np.full(31, 300.0)})
-    run["tank.T"] = 330 - 10 * np.exp(-run.t / 100)
-    ax = Figure().subplots()
-    heater().to("min", "degC").plot.against(run, ax=ax)
-    for line in ax.lines:
-        assert line.get_xydata() == approx(np.c_[run.t / 60, run["tank.T"] - 273.15])

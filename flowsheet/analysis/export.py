@@ -48,14 +48,14 @@ def to_casadi(system: System, v: Floats) -> casadi.Function:
         "abstolStep": 0,
         "max_iter": 60,
         "error_on_fail": False,
+        "show_eval_warnings": False,
     }
     states, inputs = MX.sym("x", count), MX.sym("u", len(causes))
     known = casadi.vertcat(states, inputs)
     roots = casadi.rootfinder("roots", "newton", loops, options)(v[torn], known)
     # CasADi's root finders can return what is no root, so the function checks for itself.
-    roots = roots.attachAssert(
-        solved(roots, known), "The plant's algebraic loops have no solution here."
-    )
+    unknowns = listing(map(system.name, system.slots_at(torn)))
+    roots = roots.attachAssert(solved(roots, known), f"No solution was found for {unknowns} here.")
     explicit = casadi.Function("explicit", [x, u, z], results)
     return casadi.Function("plant", [states, inputs], list(explicit(states, inputs, roots)), *names)
 

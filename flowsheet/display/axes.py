@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -19,11 +20,19 @@ def plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def add_legend(panel: Any) -> None:
+def raised(measure: str) -> str:
+    """A measure as a picture shows it: m³ for m^3, and °C for degC."""
+    powers = re.sub(r"\^([23])(?![\d.])", lambda found: "²³"[int(found[1]) - 2], measure)
+    return re.sub(r"\bdeg([CF])\b", r"°\1", powers)
+
+
+def add_legend(panel: Any, *, beside: bool = False) -> None:
+    """`beside` keeps it clear of the lines, in a figure whose layout is ours."""
+    place = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False} if beside else {}
     # Left to itself, matplotlib drops the labels that start with an underscore.
     lines = [line for line in panel.lines if not line.get_label().startswith("_child")]
     if lines:
-        panel.legend(lines, [line.get_label() for line in lines], fontsize="small")
+        panel.legend(lines, [line.get_label() for line in lines], fontsize="small", **place)
 
 
 def axes_grid(ax: Any, rows: int, columns: int) -> tuple[Figure, Any]:

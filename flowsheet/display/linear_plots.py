@@ -9,9 +9,10 @@ import numpy as np
 
 from flowsheet.analysis.linear import curves
 from flowsheet.analysis.linear.axes import frequencies
-from flowsheet.display.axes import add_legend, axes_grid, plain
+from flowsheet.analysis.runs.trajectory import Trajectory
+from flowsheet.display.axes import add_legend, axes_grid, plain, raised
 from flowsheet.display.tables import with_measure
-from flowsheet.errors import ModelError
+from flowsheet.errors import ModelError, listing, warn
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -43,30 +44,32 @@ class Plots:
             if i == len(panels) - 1:
                 panel.set_xlabel(plain(f"time ({linear.time})"))
             if not shared and not j:
-                panel.set_ylabel(plain(f"Δ {y}"))
+                panel.set_ylabel(plain(_folded(f"Δ {y}", len(panels) > 2)))
             if not shared and not i:
-                panel.set_title(plain(f"unit step in {u}"), fontsize="medium")
+                title = _folded(f"unit step in {u}", panels.shape[1] > 2)
+                panel.set_title(plain(title), fontsize="medium")
         if shared:
             panels[0, 0].set_ylabel("response to a unit step")
             add_legend(panels[0, 0])
         return figure
 
-    def against(self, run: Any, *, ax: Any = None) -> Figure:
-        """The linear response laid over a nonlinear `run`, in SI, that starts at the same point."""
-        linear, point = self._linear, self._linear.point
+    def against(self, run: Trajectory, *, ax: Any = None) -> Figure:
+        """The linear response laid over a nonlinear `run` that starts at the same steady state."""
+        if not isinstance(run, Trajectory):
+            raise ModelError("`against` takes a run, such as `model.simulate(…, start=point)`.")
+        linear = self._linear.to(*run._restatement.targets).to(*self._linear._restatement.targets)
+        run, point = run.to(*linear._restatement.targets), linear.point
+        _warn_if_unlike(linear, run)
         figure, panels = axes_grid(ax, len(linear.outputs), 1)
-
-        def shown(name: str) -> Any:
-            scale = linear.scale(name, difference=False)
-            return np.asarray(run[name]) * scale.factor + scale.offset
-
-        t = np.asarray(run.t) * linear._restatement.time.factor
-        moves = {name: shown(name) - point[name] for name in linear.inputs + linear.disturbances}
-        deviations = linear.response(t, {name: u for name, u in moves.items() if u.any()})
+        moves = {name: run[name] - point[name] for name in linear.inputs + linear.disturbances}
+        deviations = linear.response(run.t, {name: u for name, u in moves.items() if u.any()})
+        shared = len(panels) > 1 and panels[0, 0] is panels[-1, 0]
         for panel, name in zip(panels[:, 0], linear.outputs, strict=True):
-            panel.plot(t, shown(name), label="nonlinear")
-            panel.plot(t, point[name] + deviations[name], "--", label="linear")
-            panel.set_ylabel(plain(with_measure(name, linear.scale(name, difference=False).label)))
+            label = plain(with_measure(name, raised(run.measure(name))))
+            whose = f"{label}, " * shared
+            panel.plot(run.t, run[name], label=f"{whose}nonlinear")
+            panel.plot(run.t, point[name] + deviations[name], "--", label=f"{whose}linear")
+            panel.set_ylabel("" if shared else label)
         panels[-1, 0].set_xlabel(plain(f"time ({linear.time})"))
         add_legend(panels[0, 0])
         return figure
@@ -148,13 +151,35 @@ class Plots:
         return figure
 
     def _label(self, name: str) -> str:
-        return with_measure(name, self._linear.scale(name).label)
+        return with_measure(name, raised(self._linear.scale(name).label))
 
     def _channel(self) -> str:
         return plain(f"{self._linear.inputs[0]} → {self._linear.outputs[0]}")
 
     def _pade_note(self) -> str:
         return f"dead time by Padé, order {self._linear.pade}" if self._linear.dead_times else ""
+
+
+def _warn_if_unlike(linear: LinearModel, run: Trajectory) -> None:
+    """Say what, other than nonlinearity, will part the two responses."""
+    point, system, schedule = linear.point, run._system, run._recipe.schedule
+    states = [name for name in linear._record.states if name in run]
+    courses = zip(states, run._shown(states).T if states else (), strict=True)
+    if apart := [n for n, x in courses if abs(x[0] - point[n]) > 1e-6 * abs(x).max() + 1e-12]:
+        warn(
+            f"The run starts away from the linear model's point, in {listing(apart)}. "
+            "Simulate with `start=point`."
+        )
+    places = np.array([*schedule.settings, *schedule.moving], dtype=np.intp)
+    moved = map(system.name, system.slots_at(places))
+    causes = linear.inputs + linear.disturbances
+    # An input that the run drives, as a controller does, passes on whatever moves the controller.
+    is_driven = any(system.flat.quantities[k].name in causes for k in system.flat.drives)
+    if not is_driven and (unseen := [name for name in moved if name not in causes]):
+        warn(
+            f"The run moves {listing(unseen)}, which the linear model does not follow. "
+            "Make that one of its inputs or disturbances."
+        )
 
 
 def _plane(ax: Any, measure: str) -> tuple[Figure, Any]:
@@ -164,6 +189,11 @@ def _plane(ax: Any, measure: str) -> tuple[Figure, Any]:
     panel.set_xlabel(plain(with_measure("real part", measure)))
     panel.set_ylabel(plain(with_measure("imaginary part", measure)))
     return figure, panel
+
+
+def _folded(label: str, is_tight: bool) -> str:
+    """With the measure on a line of its own, where panels are small."""
+    return label.replace(" (", "\n(", 1) if is_tight else label
 
 
 def _mark(panel: Any, poles: Any, zeros: Any) -> None:

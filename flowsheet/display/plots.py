@@ -7,8 +7,9 @@ from itertools import groupby
 from typing import TYPE_CHECKING, Any
 
 from flowsheet.compiler.names import several
-from flowsheet.display.axes import add_legend, axes_grid, plain
+from flowsheet.display.axes import add_legend, axes_grid, plain, raised
 from flowsheet.display.tables import with_measure
+from flowsheet.errors import ModelError
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -26,7 +27,7 @@ def plot_run(run: Trajectory, keys: Sequence[Any], ax: Any) -> Figure:
     for panel, names in panels.items():
         for name in names:
             panel.plot(*run._outline(name), label=plain(name))
-        _finish(panel, names, run)
+        _finish(panel, names, run, beside=ax is None)
         for event in run.events if len(run.events) <= 40 else ():
             panel.axvline(event.t, color="0.8", linewidth=0.7, zorder=0)
     panel.set_xlabel(plain(f"time ({run._restatement.time.label})"))
@@ -56,10 +57,11 @@ def plot_branch(branch: Branch, keys: Sequence[Any], ax: Any) -> Figure:
             if places := [(point[branch.parameter], point[n]) for point in points for n in names]:
                 fill = "white" if marker == "o" else "black"
                 panel.plot(*zip(*places, strict=True), marker, color="black", mfc=fill, label=label)
-        _finish(panel, names, branch)
+        _finish(panel, names, branch, beside=ax is None)
         if len(names) == 1:
             add_legend(panel)
-    panel.set_xlabel(plain(with_measure(branch.parameter, branch.measure(branch.parameter))))
+    measure = raised(branch.measure(branch.parameter))
+    panel.set_xlabel(plain(with_measure(branch.parameter, measure)))
     return figure
 
 
@@ -72,6 +74,8 @@ def _panels(
     groups: dict[str, list[str]] = {}
     for name in names:
         groups.setdefault(result.measure(name), []).append(name)
+    if not groups:
+        raise ModelError("This model has no outputs. Name the quantities to plot.")
     figure, axes = axes_grid(ax, len(groups), 1)
     panels: dict[Any, list[str]] = {}
     for panel, group in zip(axes[:, 0], groups.values(), strict=True):
@@ -81,10 +85,10 @@ def _panels(
     return figure, panels
 
 
-def _finish(panel: Any, names: list[str], result: Trajectory | Branch) -> None:
-    measures = ", ".join(dict.fromkeys(filter(None, map(result.measure, names))))
+def _finish(panel: Any, names: list[str], result: Trajectory | Branch, *, beside: bool) -> None:
+    measures = raised(", ".join(dict.fromkeys(filter(None, map(result.measure, names)))))
     panel.set_ylabel(plain(with_measure(names[0], measures) if len(names) == 1 else measures))
     if panel.get_yscale() == "linear":
         panel.ticklabel_format(axis="y", useOffset=False)
     if 1 < len(names) <= MOST_IN_LEGEND:
-        add_legend(panel)
+        add_legend(panel, beside=beside)

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import NamedTuple
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,9 @@ from flowsheet.analysis.linear.statespace import Array, eigenvalues
 from flowsheet.analysis.linear.system import System
 from flowsheet.analysis.linear.zeros import zeros
 from flowsheet.errors import ModelError
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True, repr=False)
@@ -39,6 +42,17 @@ class Margins:
         from flowsheet.display.linear_text import margins_grid
 
         return margins_grid(self).text()
+
+    def _repr_html_(self) -> str:
+        from flowsheet.display.linear_text import margins_grid
+
+        return margins_grid(self).html()
+
+    def to_pandas(self) -> pandas.Series[Any]:
+        """The margins by name."""
+        import pandas
+
+        return pandas.Series(asdict(self), name="margins")
 
 
 class Ultimate(NamedTuple):

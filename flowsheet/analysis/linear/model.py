@@ -124,7 +124,7 @@ class LinearModel(NamedMatrices):
 
         `t` is an array of times or an end time; the result's `.t` has the times used. Dead time
         is exact. Only where a loop with dead time would take over 20,000 steps to march through
-        does a Padé approximation of order 40 stand in, and then the printed result says so.
+        does a Padé approximation of order 40 stand in, and then a warning says so.
         """
         return self._in_time("Step response", t, responses.step_response)
 

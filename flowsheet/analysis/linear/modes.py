@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 import scipy.linalg
@@ -19,6 +19,9 @@ from flowsheet.analysis.linear.statespace import (
     blocks,
     without_noise,
 )
+
+if TYPE_CHECKING:
+    import pandas
 
 
 @dataclass(frozen=True)
@@ -48,6 +51,13 @@ class Modes(tuple[Mode, ...]):
     """Modes, the slowest to decay first. They print as a table."""
 
     time = "s"
+
+    def to_pandas(self) -> pandas.DataFrame:
+        """A row for each mode."""
+        import pandas
+
+        columns = ["pole", "time_constant", "damping", "period", "states"]
+        return pandas.DataFrame({name: [getattr(mode, name) for mode in self] for name in columns})
 
     def __repr__(self) -> str:
         from flowsheet.display.linear_text import modes_grid

@@ -11,6 +11,7 @@ import scipy.linalg
 from flowsheet.analysis.linear.statespace import Array, StateSpace, eigenvalues
 from flowsheet.analysis.linear.steps import cell_length, stepped
 from flowsheet.analysis.linear.system import System
+from flowsheet.errors import warn
 
 # The Padé order for dead times in a loop, where the method of steps would take too long.
 LOOP_ORDER = 40
@@ -61,6 +62,12 @@ def horizon(system: System) -> float:
 
 
 def _paths(channel: System) -> Iterator[tuple[float, StateSpace]]:
+    if channel.looped():
+        warn(
+            f"Dead time in a loop is a Padé approximation of order {LOOP_ORDER} in this response, "
+            "which rounds off its corners: the exact one would take too many steps. Ask for a "
+            "shorter time, or make the dead times multiples of one length that is not too short."
+        )
     for delay, path in channel.approximated(dict.fromkeys(channel.looped(), LOOP_ORDER)).paths():
         yield delay, path.balanced()
 

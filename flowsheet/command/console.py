@@ -53,7 +53,9 @@ def describe(error: Exception) -> str:
     return "\n".join(lines)
 
 
-def _show_warning(message: Any, category: Any, filename: str, lineno: int, *_: Any) -> None:
+def _show_warning(
+    message: Any, category: Any, filename: str, lineno: int, file: Any = None, line: Any = None
+) -> None:
     place = f" ({_short(filename)}, line {lineno})" if _is_users(filename) else ""
     sys.stdout.flush()
     print(f"Warning{place}: {message}", file=sys.stderr)

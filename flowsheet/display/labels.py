@@ -2,13 +2,18 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
+
 from flowsheet.analysis.point import Point
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.structure import sketch_of
+from flowsheet.display.axes import raised
 from flowsheet.display.diagram import Diagram, draw
+from flowsheet.display.diagram.symbols import BUBBLES
 from flowsheet.errors import ModelError
+from flowsheet.language.sketch import Sketch
 
-MOST_LINES = 4
+MOST_LINES = 5
 
 
 def plant_diagram(flat: Flat, point: Point | None) -> Diagram:
@@ -18,30 +23,46 @@ def plant_diagram(flat: Flat, point: Point | None) -> Diagram:
         return draw(sketch)
     if not isinstance(point, Point):
         raise ModelError("A diagram takes its values from a point, such as `model.steady_state()`.")
-
-    def line(name: str, owner: str) -> str:
-        return (
-            f"{name.removeprefix(f'{owner}.')} = {point[name]:.4g} {point.measure(name)}".rstrip()
-        )
-
-    system, labels = point._system, {}
-    names = dict.fromkeys(
-        (*system.state_names, *system.interface.inputs, *system.interface.disturbances)
-    )
-    for item in sketch.items:
-        own = [name for name in names if name.startswith(f"{item.name}.")]
-        own = (
-            own
-            if len(own) <= MOST_LINES
-            else [n for n in own if n in system.interface.outputs or n not in system.state_names]
-        )
-        labels[item.name] = [line(name, item.name) for name in own[:MOST_LINES]]
-    streams = [link for link in sketch.links if link.kind == "stream"]
-    flows = {link: f"{link.source}.{link.source_port}.F" for link in streams}
-    arriving = {(link.target, point[flow]) for link, flow in flows.items() if flow in point}
+    chosen = _telling(sketch, point)
+    labels = {unit: [_line(point, unit, name) for name in names] for unit, names in chosen.items()}
+    ports = {k: f"{k.source}.{k.source_port}" for k in sketch.links if k.kind == "stream"}
+    flows = {
+        k: _line(point, port, f"{port}.F") for k, port in ports.items() if f"{port}.F" in point
+    }
+    arriving = {(link.target, flow) for link, flow in flows.items()}
     for link, flow in flows.items():
-        port = flow.removesuffix(".F")
-        is_news = flow in point and (link.source, point[flow]) not in arriving
-        if is_news and f"{link.source}.F" not in names:
-            labels[port] = [line(flow, port)]
+        if (link.source, flow) not in arriving and flow not in labels[link.source]:
+            labels[ports[link]] = [flow]
     return draw(sketch, labels)
+
+
+def _telling(sketch: Sketch, point: Point) -> dict[str, list[str]]:
+    """For each unit, the few quantities that say most of it."""
+    system, drawn = point._system, {item.name for item in sketch.items}
+    interface, states = system.interface, set(system.state_names)
+    driven = [system.flat.quantities[index].name for index in system.flat.drives]
+    named = (*interface.outputs, *interface.inputs, *interface.disturbances, *driven)
+    owned = defaultdict(list)
+    for name in dict.fromkeys((*system.state_names, *named)):
+        owner = name
+        while owner and owner not in drawn:
+            owner = owner.rpartition(".")[0]
+        if not name.endswith(".F") or name == f"{owner}.F":  # a port's flow stands by its stream
+            owned[owner].append(name)
+
+    chosen, asked = {}, set(named)
+    for item in sketch.items:
+        own = owned[item.name]
+        if item.icon in BUBBLES:  # an integral or a filter's state tells a reader nothing
+            own = [n for local in ("setpoint", "output") if (n := f"{item.name}.{local}") in point]
+        elif len(own) > MOST_LINES:
+            own = sorted((n for n in own if n in asked), key=states.__contains__)
+        chosen[item.name] = own[:MOST_LINES]
+    return chosen
+
+
+def _line(point: Point, owner: str, name: str) -> str:
+    value = point[name] + 0.0
+    # A pressure in pascals reads better whole than with an exponent.
+    digits = f"{value:.0f}" if 1e4 <= abs(value) < 1e7 else f"{value:.4g}"
+    return f"{name.removeprefix(f'{owner}.')} = {digits} {raised(point.measure(name))}".rstrip()

@@ -7,6 +7,7 @@ import io
 import string
 from html import escape, unescape
 from importlib.util import find_spec
+from itertools import pairwise
 from pathlib import Path
 from xml.etree.ElementTree import Element, tostring
 
@@ -67,6 +68,10 @@ def _parsed(latex: str) -> list[Element]:
             name = "".join(element.itertext())[1:].replace("∧", "^")
             element.clear()
             element.tag, element.text, element.attrib = "mi", name, {"mathvariant": "normal"}
+    for group in row.iter("mrow"):
+        for before, sign in pairwise(group):
+            if sign.text == "−" and (before.text == "=" or before.get("form") == "prefix"):
+                sign.set("form", "prefix")
     return list(row)
 
 
@@ -76,8 +81,6 @@ def _terms(elements: list[Element]) -> list[list[Element]]:
         if not place or (place > 1 and element.tag == "mo" and element.text in ("+", "−")):
             element.set("form", "infix")
             terms.append([])
-        elif element.tag == "mo" and element.text == "−":
-            element.set("form", "prefix")
         terms[-1].append(element)
     return terms
 

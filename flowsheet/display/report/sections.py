@@ -4,15 +4,18 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from html import escape
 from typing import Any
 
 from flowsheet.analysis.linear.model import LinearModel
 from flowsheet.analysis.point import Point
+from flowsheet.display.linear_text import model_page
 from flowsheet.display.report.mathml import equations_html
-from flowsheet.display.tables import Cell, Grid, with_measure
+from flowsheet.display.tables import Cell, Grid, Page, with_measure
 from flowsheet.errors import FlowsheetError, ModelError, listing
 from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
@@ -35,7 +38,7 @@ class Study:
         return str(self.plant.diagram(self._point if self.model and self._is_steady else None))
 
     def check(self) -> str:
-        return self.plant.check()._repr_html_()
+        return _with_code(self.plant.check()._repr_html_())
 
     def equations(self) -> str:
         model = self._small_model("model.equations()")
@@ -70,8 +73,10 @@ class Study:
         return Grid("", ["from", "to", *headings], rows).html()
 
     def linear_model(self) -> str:
-        html = _folded(self._linear._repr_html_(), "The matrices", self._model)
         linear = self._linear
+        form, _, *matrices, notes = model_page(linear).parts  # the point has its own section
+        tables = _folded(Page([*map(_rounded, matrices)]).html(), "The matrices", self._model)
+        html = Page([form]).html() + tables + _with_code(Page([notes]).html())
         if linear.inputs and linear.outputs and len(linear.states) <= MOST_ANALYSED:
             html += linear.gain()._repr_html_() or ""
         return html
@@ -140,7 +145,19 @@ def first_channels(linear: LinearModel) -> LinearModel:
 
 def remark(text: str) -> str:
     """A paragraph that stands out."""
-    return f'<p class="remark">{escape(text)}</p>'
+    return f'<p class="remark">{_with_code(escape(text))}</p>'
+
+
+def _with_code(html: str) -> str:
+    return re.sub(r"`([^`<]+)`", r"<code>\1</code>", html)
+
+
+def _rounded(part: str | Grid) -> str | Grid:
+    """A table that fits a page."""
+    if isinstance(part, str):
+        return part
+    rows = [[float(f"{c:.5g}") if isinstance(c, float) else c for c in r] for r in part.rows]
+    return replace(part, rows=rows)
 
 
 def _folded(html: str, summary: str, model: Model) -> str:

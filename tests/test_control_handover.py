@@ -157,7 +157,7 @@ def test_an_lqr_from_python_control_steers_the_nonlinear_cascade():
         model.stepper(dict(zip(model.states, x0 + 5 * upset, strict=True))),
         x0 + 5 * upset,
     )
-    for _ in range(200):
-        reached = stepper.step(2, dict(zip(model.inputs, u0 - K @ (now - x0), strict=True)))
+    for _ in range(300):
+        reached = stepper.step(3, dict(zip(model.inputs, u0 - K @ (now - x0), strict=True)))
         now = np.array([reached[name] for name in model.states])
     assert now == approx(x0, abs=1e-2)

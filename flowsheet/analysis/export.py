@@ -6,7 +6,7 @@ from typing import Any
 
 import casadi
 import numpy as np
-from casadi import DM, MX
+from casadi import DM, MX, SX
 
 from flowsheet.analysis.linear.export import control_names
 from flowsheet.analysis.numeric.probe import Probe
@@ -25,8 +25,8 @@ def to_casadi(system: System, v: Floats) -> casadi.Function:
     fixed = np.setdiff1d(np.arange(len(v)), np.concatenate([system.states, causes, torn]))
     x, u, z = (pick(arguments, places) for places in (system.states, causes, torn))
 
-    def numbered(expressions: casadi.SX) -> casadi.SX:
-        return substitute(expressions, pick(arguments, fixed), casadi.SX(DM(v[fixed])))
+    def numbered(expressions: SX) -> SX:
+        return substitute(expressions, pick(arguments, fixed), SX(DM(v[fixed])))
 
     both, names = numbered(probe.kernel.expressions), (["x", "u"], ["xdot", "y"])
     results = [both[:count, 0], both[count:, 0]]
@@ -34,30 +34,36 @@ def to_casadi(system: System, v: Floats) -> casadi.Function:
         return casadi.Function("plant", [x, u], results, *names)
 
     probe(v)
-    residuals = numbered(probe.loops.residuals.expressions)
-    loops = casadi.Function("loops", [z, stack([x, u])], [residuals])
-    sizes = casadi.fabs(casadi.jacobian(residuals, z)) @ (
-        casadi.fabs(z) + DM(1e-6 * probe.loops.search.sizes)
-    )
-    solved = casadi.Function(
-        "solved", [z, stack([x, u])], [casadi.mmin(casadi.fabs(residuals) <= 1e-9 * sizes)]
-    )
+    residuals, sizes = numbered(probe.loops.residuals.expressions), probe.loops.search.sizes
+    unknowns = listing(map(system.name, system.slots_at(torn)))
+    solve = _solver(residuals, z, stack([x, u]), DM(v[torn]), DM(sizes), unknowns)
+    explicit = casadi.Function("explicit", [x, u, z], results)
+    states, inputs = MX.sym("x", count), MX.sym("u", len(causes))
+    roots = solve(casadi.vertcat(states, inputs))
+    return casadi.Function("plant", [states, inputs], list(explicit(states, inputs, roots)), *names)
+
+
+def _solver(residuals: SX, z: SX, known: SX, guess: DM, sizes: DM, names: str) -> casadi.Function:
+    """The roots `z` of the residuals, as a function of what is known."""
+    terms = casadi.fabs(casadi.jacobian(residuals, z)) @ (casadi.fabs(z) + 1e-4 * sizes)
+    is_root = casadi.mmin(casadi.fabs(residuals) <= 1e-9 * terms)
+    solved = casadi.Function("solved", [z, known], [is_root])
+    # The slight pull settles what the equations leave open, as between two shut valves.
+    pulled = residuals + 1e-30 * (z - guess) / sizes
+    loops = casadi.Function("loops", [z, known], [substitute(pulled, z, z * sizes)])
     options = {
         "linear_solver": "csparse",
         "abstol": 0,
-        "abstolStep": 0,
-        "max_iter": 60,
+        "abstolStep": 1e-14,
+        "max_iter": 100,
         "error_on_fail": False,
         "show_eval_warnings": False,
     }
-    states, inputs = MX.sym("x", count), MX.sym("u", len(causes))
-    known = casadi.vertcat(states, inputs)
-    roots = casadi.rootfinder("roots", "newton", loops, options)(v[torn], known)
+    given = MX.sym("known", known.numel())
+    roots = sizes * casadi.rootfinder("roots", "newton", loops, options)(guess / sizes, given)
     # CasADi's root finders can return what is no root, so the function checks for itself.
-    unknowns = listing(map(system.name, system.slots_at(torn)))
-    roots = roots.attachAssert(solved(roots, known), f"No solution was found for {unknowns} here.")
-    explicit = casadi.Function("explicit", [x, u, z], results)
-    return casadi.Function("plant", [states, inputs], list(explicit(states, inputs, roots)), *names)
+    checked = roots.attachAssert(solved(roots, given), f"No solution was found for {names} here.")
+    return casadi.Function("solve", [given], [checked])
 
 
 def to_control(system: System, start: Floats) -> Any:

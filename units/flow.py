@@ -4,19 +4,20 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from casadi import SX, fabs, if_else, sign, sqrt
+from casadi import SX, fabs, fmax, fmin, if_else, sign, sqrt
 
 from flowsheet import Equation, ModelError, Relation, Value, flow_coefficient, usually, warn
-from units.fluids import Fluid
+from units.fluids import GRAVITY, Fluid, Liquid, require_fluid
 from units.manifold import Manifold
 from units.ports import Inlet, Outlet, pass_through
 
 BAND = 0.01  # Pa: within this of no pressure drop, a cubic stands in for the square root
 LARGEST_PLAIN_CV = 0.05
+SEATED = 0.01  # the opening below which an equal-percentage valve closes in a straight line
 
 
 class Valve(Manifold):
-    """A valve for a liquid, which can shut, and through which the flow can reverse.
+    """A linear valve for a liquid, which can shut, and through which the flow can reverse.
 
         F = Cv · opening · √Δp
 
@@ -47,7 +48,81 @@ class Valve(Manifold):
         inlet, outlet = self.inlet, self.outlet
         yield from pass_through(inlet, outlet)
         yield Equation("through", self.F, inlet.F)
-        yield Equation("flow", self.F, self.Cv * self.opening * root_of_drop(inlet, outlet))
+        yield Equation(
+            "flow", self.F, self.Cv * self._characteristic() * root_of_drop(inlet, outlet)
+        )
+
+    def _characteristic(self) -> SX:
+        return self.opening
+
+
+class EqualPercentageValve(Valve):
+    """A `Valve` in which equal steps of opening change the flow by equal percentages.
+
+        F = Cv · rangeability^(opening − 1) · √Δp
+
+    That law never shuts, so below an opening of 1 % the flow falls to zero in a straight line.
+
+    Input: `opening`, from 0 to 1. Variable: `F`. Parameters: `Cv`, `rangeability`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Fluid,
+        *,
+        Cv: Value | None = None,
+        Kv: Value | None = None,
+        opening: Value = 1,
+        rangeability: Value = 50,
+    ) -> None:
+        super().__init__(name, fluid, Cv=Cv, Kv=Kv, opening=opening)
+        self.rangeability = self.parameter("rangeability", rangeability, "1", low=1)
+
+    def _characteristic(self) -> SX:
+        seat = usually(1, fmin(self.opening / SEATED, 1))
+        return seat * self.rangeability ** (self.opening - 1)
+
+
+class CheckValve(Manifold):
+    """A valve that opens once the pressure drop exceeds `cracking`, and lets nothing back.
+
+        F = Cv · √max(Δp − cracking, 0)
+
+    `Cv`, `Kv` and the band around zero are as for a `Valve`. Given a `leak`, that share of the flow
+    passes either way, open or shut. In line with a `Pipe` it needs one, such as 1e-4.
+
+    Variable: `F`. Parameters: `Cv`, and `cracking` and `leak` if given.
+    """
+
+    icon = "check_valve"
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Fluid,
+        *,
+        Cv: Value | None = None,
+        Kv: Value | None = None,
+        cracking: Value | None = None,
+        leak: Value | None = None,
+    ) -> None:
+        super().__init__(name, fluid, 1, 1)
+        self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
+        self.cracking, self.leak = SX(0), SX(0)
+        if cracking is not None:
+            self.cracking = self.parameter("cracking", cracking, "delta_Pa", low=0)
+        if leak is not None:
+            self.leak = self.parameter("leak", leak, "1", low=0, high=1)
+        self.F = self.variable("F", "m^3/s", low=0 if leak is None else None)
+
+    def equations(self) -> Iterator[Relation]:
+        inlet, outlet = self.inlet, self.outlet
+        yield from pass_through(inlet, outlet)
+        yield Equation("through", self.F, inlet.F)
+        lifted = root_of_drop(inlet, outlet, -self.cracking)
+        seated = (1 - self.leak) * usually(lifted, fmax(lifted, 0))
+        yield Equation("flow", self.F, self.Cv * (seated + self.leak * root_of_drop(inlet, outlet)))
 
 
 class Pump(Manifold):
@@ -67,9 +142,48 @@ class Pump(Manifold):
         yield Equation("flow", self.inlet.F, self.F)
 
 
-def root_of_drop(inlet: Inlet, outlet: Outlet) -> SX:
-    """√Δp across a unit, with its sign, and throttled as the vessel upstream runs dry."""
-    drop = inlet.p - outlet.p
+class CentrifugalPump(Manifold):
+    """A pump whose head falls with its flow, along a parabola that follows the affinity laws.
+
+        p_out − p_in = ρ g · head · (speed² − F |F|/F_max²)
+
+    At full speed, `head` is its head with no flow, and `F_max` its flow with no head. Against more
+    than it can lift, the flow reverses. Like a `Valve`, it draws nothing from an empty tank.
+
+    Input: `speed`, as a share of full speed. Variable: `F`. Parameters: `head`, `F_max`, `g`.
+    """
+
+    icon = "pump"
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Liquid,
+        *,
+        head: Value,
+        F_max: Value,
+        speed: Value = 1,
+        g: Value = GRAVITY,
+    ) -> None:
+        super().__init__(name, require_fluid(fluid, Liquid, f"`{name}`"), 1, 1)
+        self.fluid = fluid
+        self.head = self.parameter("head", head, "m", positive=True)
+        self.F_max = self.parameter("F_max", F_max, "m^3/s", positive=True)
+        self.g = self.parameter("g", g, "m/s^2", positive=True)
+        self.speed = self.input("speed", speed, "1", low=0)
+        self.F = self.variable("F", "m^3/s")
+
+    def equations(self) -> Iterator[Relation]:
+        yield from pass_through(self.inlet, self.outlet)
+        yield Equation("through", self.F, self.inlet.F)
+        shutoff = self.fluid.density * self.g * self.head
+        root = root_of_drop(self.inlet, self.outlet, shutoff * self.speed**2)
+        yield Equation("curve", self.F, self.F_max * root / sqrt(shutoff))
+
+
+def root_of_drop(inlet: Inlet, outlet: Outlet, boost: SX | float = 0) -> SX:
+    """√(Δp + boost) across a unit, with its sign, and throttled as the vessel upstream runs dry."""
+    drop = inlet.p - outlet.p + boost
     supply = if_else(drop >= 0, inlet.supply, outlet.back.supply)
     return usually(sqrt(drop), supply * signed_root(drop))
 

@@ -11,6 +11,10 @@ from flowsheet import ModelError, Shared, Value, unknown_name
 
 T = TypeVar("T")
 
+GRAVITY = 9.80665
+GAS_CONSTANT = 8.31446261815324
+GAS_ADVICE = "A gas is throttled by a `GasValve`, and held, mixed or split in a `GasVessel`."
+
 
 class BySpecies(dict[str, T]):
     """A value for each species. A wrong species is answered with the nearest right ones."""
@@ -23,6 +27,7 @@ class Fluid(Shared):
     """The base of the fluids: some species, and whether a stream of it has a temperature."""
 
     has_temperature: bool
+    is_gas = False
 
     def __init__(self, name: str, species: Iterable[str]) -> None:
         super().__init__(name)
@@ -92,7 +97,10 @@ F = TypeVar("F", bound=Fluid)
 def require_fluid(fluid: Any, kind: type[F], where: str) -> F:
     """The fluid, if it is of the kind that a unit needs."""
     if not isinstance(fluid, kind):
+        article = "an" if kind.__name__[0] in "AEIOU" else "a"
+        advice = f" {GAS_ADVICE}" if getattr(fluid, "is_gas", False) else ""
         raise ModelError(
-            f"{where} needs a `{kind.__name__}` as its fluid, but was given {fluid!r}."
+            f"{where} needs {article} `{kind.__name__}` as its fluid, but was given "
+            f"{fluid!r}.{advice}"
         )
     return fluid

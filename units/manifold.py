@@ -6,7 +6,7 @@ from numbers import Integral
 from typing import TypeVar
 
 from flowsheet import ModelError, Unit
-from units.fluids import Fluid
+from units.fluids import GAS_ADVICE, Fluid
 from units.ports import Inlet, Outlet, Stream
 
 S = TypeVar("S", bound=Stream)
@@ -15,8 +15,12 @@ S = TypeVar("S", bound=Stream)
 class Manifold(Unit):
     """Two-way ports `inlets[i]` and `outlets[i]`. One that stands alone is `inlet` or `outlet`."""
 
+    for_gas = False  # most units conserve volume, which a gas does not
+
     def __init__(self, name: str, fluid: Fluid, inlets: int, outlets: int) -> None:
         super().__init__(name)
+        if isinstance(fluid, Fluid) and fluid.is_gas and not self.for_gas:
+            raise ModelError(f"`{name}` is for liquids, but `{fluid.name}` is a gas. {GAS_ADVICE}")
         self.inlets = self._ports("inlet", Inlet, fluid, inlets)
         self.outlets = self._ports("outlet", Outlet, fluid, outlets)
 

@@ -2,17 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
 from casadi import SX, exp, if_else
 
 from flowsheet import ModelError, Shared, Value, to_si, usually
-from units.fluids import Fluid
+from units.fluids import GAS_CONSTANT, Fluid
 from units.stoichiometry import parse
-
-GAS_CONSTANT = 8.31446261815324
 
 
 @dataclass(frozen=True)
@@ -61,6 +59,7 @@ class Reaction(Shared):
         super().__init__(name)
         self.equation = equation
         reactants, products, reversible = parse(equation, name)
+        self._has_empty_side = not (reactants and products)
         species = dict.fromkeys([*reactants, *products])
         self.coefficients = {s: products.get(s, 0) - reactants.get(s, 0) for s in species}
         if (k is None) == (rate is None) or (
@@ -92,6 +91,11 @@ class Reaction(Shared):
         """Refuse a vessel in which the reaction cannot run."""
         for species in [*self.coefficients, *(s for _, powers in self._directions for s in powers)]:
             fluid.require(species, self.name)
+        if fluid.is_gas and self._has_empty_side:
+            raise ModelError(
+                f"`{self.name}` has an empty side, but every species counts towards the pressure "
+                f"in `{vessel}`. Name them all."
+            )
         if self._needs_temperature and not has_temperature:
             raise ModelError(
                 f"`{self.name}` depends on temperature, but `{vessel}` has none. "
@@ -112,17 +116,13 @@ class Reaction(Shared):
 
     def _constant(self, k: Value | Arrhenius, suffix: str, order: float) -> Callable[[Any], SX]:
         def declare(name: str, value: Value, measure: str, low: float | None = None) -> SX:
-            setattr(
-                self,
-                name + suffix,
-                symbol := self.parameter(name + suffix, value, measure, low=low),
-            )
+            symbol = self.parameter(name + suffix, value, measure, low=low)
+            setattr(self, name + suffix, symbol)
             return symbol
 
         excess = round(order - 1, 9)
-        measure = {0: "1/s", 1: "m^3/(mol*s)", -1: "mol/(m^3*s)"}.get(
-            excess
-        ) or f"(m^3/mol)^{excess:g}/s"  # type: ignore[call-overload]
+        familiar = {0.0: "1/s", 1.0: "m^3/(mol*s)", -1.0: "mol/(m^3*s)"}
+        measure = familiar.get(excess, f"(m^3/mol)^{excess:g}/s")
         if not isinstance(k, Arrhenius):
             constant = declare("k", k, measure, 0)
             return lambda T: constant
@@ -135,6 +135,20 @@ class Reaction(Shared):
             theta = declare("E", k.E or 0, "J/mol") / self.R
         negated = -theta
         return lambda T: k0 * exp(negated / T)
+
+
+def runnable(
+    given: Sequence[Reaction] | Reaction, fluid: Fluid, vessel: str, *, has_temperature: bool
+) -> tuple[Reaction, ...]:
+    """The reactions that a vessel was given, if all of them can run in it."""
+    reactions = tuple(given) if isinstance(given, Iterable) else (given,)
+    for k, reaction in enumerate(reactions):
+        if not isinstance(reaction, Reaction):
+            raise ModelError(f"`{vessel}` takes a list of `Reaction`s, but got {given!r}.")
+        if any(reaction.name == earlier.name for earlier in reactions[:k]):
+            raise ModelError(f"`{vessel}` has two reactions named `{reaction.name}`. Rename one.")
+        reaction.check(fluid, vessel, has_temperature=has_temperature)
+    return reactions
 
 
 def _power(c: SX, order: float) -> SX:

@@ -8,12 +8,11 @@ from casadi import SX, fabs, fmax, fmin, if_else, logic_and
 
 from flowsheet import Equation, Limit, ModelError, Relation, Value, When, to_si, usually
 from units.boundaries import ATMOSPHERE
-from units.fluids import Liquid
+from units.fluids import GRAVITY, Liquid
 from units.ports import total
 from units.reactions import Reaction
 from units.vessel import Vessel
 
-GRAVITY = 9.80665
 DRY_LEVEL = 1e-6  # m: below this, the ports throttle what leaves
 WALL_LEVEL = 1e-3  # m: below this, the wall loses contact with the liquid
 FILM_LEVEL = 1e-8  # m: an empty tank keeps so much, so that its contents stay defined
@@ -22,13 +21,14 @@ FILM_LEVEL = 1e-8  # m: an empty tank keeps so much, so that its contents stay d
 class LevelVessel(Vessel):
     """A vessel that can have a free surface."""
 
+    area: SX
+
     def _declare_level(
-        self, area: Value, inlet_at: str, p: Value, g: Value, height: Value | None, h0: Value | None
+        self, inlet_at: str, p: Value, g: Value, height: Value | None, h0: Value | None
     ) -> None:
         if inlet_at not in ("top", "bottom"):
             raise ModelError(f"`{self.name}.inlet_at` is 'top' or 'bottom', not {inlet_at!r}.")
         self.inlet_at = inlet_at
-        self.area = self.parameter("area", area, "m^2", positive=True)
         self.p = self.parameter("p", p, "Pa", low=0)
         self.g = self.parameter("g", g, "m/s^2", positive=True)
         self.height, usual_start = None, 1.0
@@ -60,7 +60,7 @@ class LevelVessel(Vessel):
             reason = f"`{self.name}` is empty, but heat is still forced through its wall."
             yield Limit("wetted wall", if_else(h > FILM_LEVEL, 0, -fabs(wall.Q)), reason)
         film = fmax(self._volume_at(FILM_LEVEL) - V, 0)
-        yield from self._mixing(V, None if wall is None else wall.Q, spill, film)
+        yield from self._mixing(V, self._heat, spill, film)
 
     def _hydraulics(self) -> Iterator[Relation]:
         bottom = self.p + self.fluid.density * self.g * self.h
@@ -69,12 +69,11 @@ class LevelVessel(Vessel):
             yield Equation(f"{outlet.name}.pressure", outlet.p, bottom)
             yield Equation(f"{outlet.name}.supply", outlet.supply, supply)
         for inlet in self.inlets:
-            at_top = self.inlet_at == "top"
-            yield Equation(f"{inlet.name}.pressure", inlet.p, self.p if at_top else bottom)
-            yield Equation(f"{inlet.name}.supply", inlet.back.supply, 0 if at_top else supply)
-            if at_top:
-                reason = f"`{inlet.path}` is at the top, so nothing can be drawn back through it."
-                yield Limit(f"{inlet.name}.forward flow", inlet.F, reason)
+            if self.inlet_at == "top":
+                yield from self._from_above(inlet, self.p)
+            else:
+                yield Equation(f"{inlet.name}.pressure", inlet.p, bottom)
+                yield Equation(f"{inlet.name}.supply", inlet.back.supply, supply)
 
     def _overflow(self, height: SX) -> Iterator[Relation]:
         excess = total([i.F for i in self.inlets]) - total([o.F for o in self.outlets])
@@ -118,7 +117,8 @@ class Tank(LevelVessel):
         c0: Mapping[str, Value] | None = None,
     ) -> None:
         super().__init__(name, fluid, inlets, outlets)
-        self._declare_level(area, inlet_at, p, g, height, h0)
+        self.area = self.parameter("area", area, "m^2", positive=True)
+        self._declare_level(inlet_at, p, g, height, h0)
         self._fill(c0, T0)
 
     def equations(self) -> Iterator[Relation]:
@@ -162,7 +162,8 @@ class CSTR(LevelVessel):
             )
         self._has_level = area is not None
         if area is not None:
-            self._declare_level(area, inlet_at, p, g, height, h0)
+            self.area = self.parameter("area", area, "m^2", positive=True)
+            self._declare_level(inlet_at, p, g, height, h0)
         elif (inlet_at, p, g, height, h0) != ("top", ATMOSPHERE, GRAVITY, None, None):
             raise ModelError(
                 f"`{name}` runs full, so it has no `h0`, `height`, `inlet_at`, `p` or `g`. "
@@ -176,9 +177,8 @@ class CSTR(LevelVessel):
         if self._has_level:
             yield from self._with_level()
             return
-        if self._wall is not None:
-            yield Equation("wall", self._wall.T, self.T)
-        yield from self._running_full(self.V, None if self._wall is None else self._wall.Q)
+        yield from self._wall_temperature()
+        yield from self._running_full(self.V, self._heat)
 
 
 def _ramp(x: SX) -> SX:

@@ -8,12 +8,12 @@ from typing import Any
 
 from casadi import SX
 
-from flowsheet import Balance, Equation, ModelError, Relation, Value, der, usually
+from flowsheet import Balance, Equation, Limit, ModelError, Relation, Value, der, usually
 from units.fluids import BySpecies, Liquid, require_fluid
 from units.junctions import blend
 from units.manifold import Manifold
-from units.ports import HeatPort, total
-from units.reactions import Reaction
+from units.ports import HeatPort, Inlet, total
+from units.reactions import Reaction, runnable
 
 
 class Vessel(Manifold):
@@ -31,6 +31,7 @@ class Vessel(Manifold):
         super().__init__(name, require_fluid(fluid, Liquid, f"`{name}`"), inlets, outlets)
         self.fluid = fluid
         self._wall: HeatPort | None = None
+        self.backmixing: list[tuple[SX, Vessel]] = []  # flows swapped with neighbouring cells
 
     @property
     def wall(self) -> HeatPort:
@@ -45,9 +46,11 @@ class Vessel(Manifold):
         c0: Mapping[str, Value] | None,
         T0: Value | None,
         reactions: Sequence[Reaction] | Reaction = (),
-        T: Value | None = None,
+        T: Value | SX | None = None,
+        *,
+        walled: bool = True,
     ) -> None:
-        """Declare the contents. `T` makes them isothermal at that input."""
+        """Declare the contents. `T` makes them isothermal: at that input, or a group's."""
         fluid, starts = self.fluid, self.fluid.by_species(c0, f"{self.name}.c0")
         self.c = BySpecies(
             (s, self._state(f"c[{s}]", "mol/m^3", None if c0 is None else start))
@@ -62,20 +65,15 @@ class Vessel(Manifold):
         if T0 is not None:
             fluid.require_temperature(f"{self.name}.T0")
         if T is not None:
-            self.T = self.input("T", T, "K", positive=True)
+            self.T = self.input("T", T, "K", positive=True) if walled else T
         elif fluid.has_temperature:
             self.T = self._state("T", "K", T0)
         if fluid.has_temperature:
             self._contents["T"] = self.T
-        if has_temperature := fluid.has_temperature or self._isothermal:
+        has_temperature = fluid.has_temperature or self._isothermal
+        if has_temperature and walled:
             self._wall = self.port("wall", HeatPort())
-        self.reactions = (reactions,) if isinstance(reactions, Reaction) else tuple(reactions)
-        for reaction in self.reactions:
-            if not isinstance(reaction, Reaction):
-                raise ModelError(
-                    f"`{self.name}` takes a list of `Reaction`s, but got {reaction!r}."
-                )
-            reaction.check(fluid, self.name, has_temperature=has_temperature)
+        self.reactions = runnable(reactions, fluid, self.name, has_temperature=has_temperature)
         self.rate = {
             r.name: self.variable(f"rate[{r.name}]", "mol/(m^3*s)") for r in self.reactions
         }
@@ -84,6 +82,20 @@ class Vessel(Manifold):
         entering = [inlet.carried[name] for inlet in self.inlets] if start is None else []
         guess = blend([inlet.F for inlet in self.inlets], entering) if entering else None
         return self.variable(name, measure, start=start, low=0, guess=guess)
+
+    @property
+    def _heat(self) -> SX | None:
+        return None if self._wall is None else self._wall.Q
+
+    def _wall_temperature(self) -> Iterator[Relation]:
+        if self._wall is not None:
+            yield Equation("wall", self._wall.T, self.T)
+
+    def _from_above(self, inlet: Inlet, p: SX) -> Iterator[Relation]:
+        yield Equation(f"{inlet.name}.pressure", inlet.p, p)
+        yield Equation(f"{inlet.name}.supply", inlet.back.supply, 0)
+        reason = f"`{inlet.path}` is at the top, so nothing can be drawn back through it."
+        yield Limit(f"{inlet.name}.forward flow", inlet.F, reason)
 
     def _running_full(self, V: SX, heat: SX | None) -> Iterator[Relation]:
         """A vessel of a given volume: what flows in flows out, at one pressure."""
@@ -110,9 +122,9 @@ class Vessel(Manifold):
             leaving = [outlet.F * outlet.flowing.carried[name] for outlet in self.outlets]
             leaving += [] if spill is None else [spill * own]
             leaving += [] if film is None else [usually(0, film * der(own))]
-            return total([inlet.F * inlet.flowing.carried[name] for inlet in self.inlets]), total(
-                leaving
-            )
+            entering = [inlet.F * inlet.flowing.carried[name] for inlet in self.inlets]
+            entering += [q * (other._contents[name] - own) for q, other in self.backmixing]
+            return total(entering), total(leaving)
 
         turnover = {}
         for reaction in self.reactions:

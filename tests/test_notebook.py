@@ -7,7 +7,7 @@ import pytest
 from matplotlib.figure import Figure
 from pytest import approx
 
-from examples import cstr_control, stirred_heater
+from examples import column_a, cstr_control, stirred_heater
 from flowsheet import Flowsheet, ModelError, Step
 from units import CSTR, Feed, Liquid, Product
 
@@ -117,3 +117,13 @@ def test_plots_group_by_measure_and_take_axes(heater, which):
         assert sum(len(ax.lines) for ax in own.axes) == 3
     with pytest.raises(ModelError, match="one `ax` or 2"):
         result.plot(*names, ax=Figure().subplots(3))
+
+
+def test_a_columns_controllers_stand_at_the_end_that_they_serve():
+    svg = ElementTree.fromstring(column_a.build().diagram())
+    heights = {
+        title.text: int(figure.get("transform").split()[1].rstrip(")"))
+        for figure in svg
+        for title in figure.findall("{*}g/{*}title")
+    }
+    assert heights["LC_top (PID)"] < heights["column (Column)"] < heights["LC_base (PID)"]

@@ -122,7 +122,7 @@ def test_a_large_plant_says_what_is_left_out():
     plant.connect(Feed("feed", liquid, F=1, c={"A": 1}), *train, Product("out", liquid))
     page = report_page(plant)
     assert page.count("<mi>d</mi><mi>t</mi>") == 82
-    assert "of 82 × 82" in sections(page)["Linear model"]
+    assert "0.10989 -0.11989" in sections(page)["Linear model"]  # the last stage's F/V, and k
     assert "Left out: `r6.c[A]`" in sections(page)["Step responses"]
 
 

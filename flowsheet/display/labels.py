@@ -13,7 +13,7 @@ from flowsheet.display.diagram.symbols import BUBBLES
 from flowsheet.errors import ModelError
 from flowsheet.language.sketch import Sketch
 
-MOST_LINES = 5
+MOST_LINES = 6
 
 
 def plant_diagram(flat: Flat, point: Point | None) -> Diagram:
@@ -39,7 +39,7 @@ def plant_diagram(flat: Flat, point: Point | None) -> Diagram:
 def _telling(sketch: Sketch, point: Point) -> dict[str, list[str]]:
     """For each unit, the few quantities that say most of it."""
     system, drawn = point._system, {item.name for item in sketch.items}
-    interface, states = system.interface, set(system.state_names)
+    interface = system.interface
     driven = [system.flat.quantities[index].name for index in system.flat.drives]
     named = (*interface.outputs, *interface.inputs, *interface.disturbances, *driven)
     owned = defaultdict(list)
@@ -55,8 +55,9 @@ def _telling(sketch: Sketch, point: Point) -> dict[str, list[str]]:
         own = owned[item.name]
         if item.icon in BUBBLES:  # an integral or a filter's state tells a reader nothing
             own = [n for local in ("setpoint", "output") if (n := f"{item.name}.{local}") in point]
+            own = own[:1]  # a controller's output shows where it acts
         elif len(own) > MOST_LINES:
-            own = sorted((n for n in own if n in asked), key=states.__contains__)
+            own = sorted((n for n in own if n in asked), key=lambda n: n not in interface.outputs)
         chosen[item.name] = own[:MOST_LINES]
     return chosen
 

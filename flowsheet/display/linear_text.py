@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from flowsheet.analysis.linear.transfer import TransferFunction
 
 _MOST_ROWS = 24
-_MOST_COLUMNS = 12
+_MOST_SHOWN = _MOST_ROWS, 12
 # Printing must be quick, so a larger model is not analysed for it.
 _MOST_ANALYSED = 150
 
 
-def model_page(linear: LinearModel) -> Page:
-    """The quantities, the matrices and the notes of a model."""
+def model_page(linear: LinearModel, most: tuple[int, int] = _MOST_SHOWN) -> Page:
+    """The quantities, the matrices, each cut to the shape `most`, and the notes of a model."""
     x, u, d, y = linear.states, linear.inputs, linear.disturbances, linear.outputs
     form = "dx/dt = A x + B u + Bd d,  y = C x + D u + Dd d"
     if not d:
@@ -40,7 +40,9 @@ def model_page(linear: LinearModel) -> Page:
         if rows and columns:
             matrix = linear._sparse_matrix(name)
             nonzero = matrix.count_nonzero()
-            parts.append(_matrix_grid(name, matrix, rows, columns) if nonzero else f"{name} = 0")
+            parts.append(
+                _matrix_grid(name, matrix, rows, columns, most) if nonzero else f"{name} = 0"
+            )
     return Page([*parts, "\n".join(_notes(linear))])
 
 
@@ -75,22 +77,30 @@ def _notes(linear: LinearModel) -> Iterator[str]:
     faults = {"observable": linear.unobservable_modes()} if linear.outputs else {}
     if linear.inputs:
         faults["controllable"] = linear.uncontrollable_modes()
-    for quality, modes in faults.items():
-        if modes:
+    own = set(linear._record.states)
+    for quality, found in faults.items():
+        # Two equal dead times have Padé modes in common, which are no fault of the plant.
+        if modes := [mode for mode in found if not own.isdisjoint(mode.states)]:
             poles = ", ".join(number(complex(mode.pole)) for mode in modes[:4])
             states = listing(state for mode in modes for state in mode.states)
             which = "modes" if len(modes) > 1 else "mode"
             yield f"Not {quality}: the {which} at {poles}{', …' * (len(modes) > 4)}, in {states}."
 
 
-def _matrix_grid(title: str, matrix: Any, rows: Sequence[str], columns: Sequence[str]) -> Grid:
-    corner = matrix[:_MOST_ROWS, :_MOST_COLUMNS]
+def _matrix_grid(
+    title: str,
+    matrix: Any,
+    rows: Sequence[str],
+    columns: Sequence[str],
+    most: tuple[int, int] = _MOST_SHOWN,
+) -> Grid:
+    corner = matrix[: most[0], : most[1]]
     cells = (corner if isinstance(corner, np.ndarray) else corner.toarray()).tolist()
     if corner.shape != matrix.shape:
         shown = " × ".join(map(str, corner.shape))
         title += f" (the first {shown} of {len(rows)} × {len(columns)})"
     body = [[name, *row] for name, row in zip(rows, cells, strict=False)]
-    return Grid(title, ["", *columns[:_MOST_COLUMNS]], body)
+    return Grid(title, ["", *columns[: most[1]]], body)
 
 
 def labelled_page(array: Labelled, labels: Labels) -> Page:

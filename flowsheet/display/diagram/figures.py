@@ -21,6 +21,7 @@ from flowsheet.display.diagram.geometry import (
     spanning,
 )
 from flowsheet.display.diagram.symbols import (
+    AT_THE_FOOT,
     BUBBLES,
     CORNERS,
     JACKETS,
@@ -30,7 +31,7 @@ from flowsheet.display.diagram.symbols import (
     Symbol,
     symbol_for,
 )
-from flowsheet.language.sketch import Item
+from flowsheet.language.sketch import Item, Link
 
 _FAR = 10**6
 _ISA_LETTERS = {"T": "T", "h": "L", "V": "L", "M": "L", "F": "F", "p": "P"} | dict.fromkeys(
@@ -117,10 +118,36 @@ def _add_part(course: Course, figure: Figure, item: Item, symbol: Symbol, ends: 
     used = {pins[0] for pins in figure.pins.values()}
     taps = [tap for tap in symbol.taps if tap not in used] or [*symbol.taps]
     for link, end in sorted(loose, key=lambda end: end[0].kind):
+        if item.icon == "column" and link.kind == "signal" and passages:
+            figure.pins[link, end] = [_column_tap(figure, (link, end))]
+            used.add(figure.pins[link, end][0])
+            continue
         choices = _nearest(taps, _usual_side(course, item, link.kind, is_piped=bool(passages)))
         choices.sort(key=used.__contains__)
         figure.pins[link, end] = choices
         used.add(choices[0])
+
+
+def _column_tap(figure: Figure, own: End) -> Pin:
+    """At the head or the foot, as the quantity is, and on one side for each instrument there."""
+
+    def place(link: Link, end: int) -> tuple[int, str]:
+        quantity, other = (
+            (link.target_port, link.source) if end else (link.source_port, link.target)
+        )
+        return 1 if AT_THE_FOOT.fullmatch(quantity) else -1, other
+
+    way, instrument = place(*own)
+    signals = (place(*end) for end in (*figure.pins, own) if end[0].kind == "signal")
+    there = list(dict.fromkeys(other for level, other in signals if level == way))
+    side = -1 if there.index(instrument) % 2 else 1
+    return Pin(20 * side, way * (60 if own[1] else 20), (side, 0))
+
+
+def _sets_a_columns_head(course: Course, link: Link) -> bool:
+    return course.items[link.target].icon == "column" and not AT_THE_FOOT.fullmatch(
+        link.target_port
+    )
 
 
 def _nearest(taps: list[Pin], side: Point) -> list[Pin]:
@@ -199,6 +226,8 @@ def _add_text(course: Course, figure: Figure, labels: Mapping[str, Sequence[str]
                 sides = (DOWN, UP)
             if item.icon in BUBBLES and (item.name, "") not in course.direction:
                 sides = CORNERS  # signals may meet it from any side
+                if any(_sets_a_columns_head(course, link) for link, _ in figure.pins):
+                    sides = CORNERS[2:]  # the distillate passes above
             spots = _beside_symbol(figure, symbol, sides, lines)
             fixed = figure.solids + rays
             figure.texts.append(

@@ -29,16 +29,18 @@ def place(course: Course, figures: dict[str, Figure]) -> None:
 def _seat_controllers(course: Course, figures: dict[str, Figure]) -> dict[str, str]:
     """Stand each controller off the tap that it drives. It then rides along with that figure."""
     riders: dict[str, str] = {}
-    seated: set[str] = set()
+    taken: dict[str, list[Box]] = defaultdict(list)
     for link in course.links:
         name, host = link.source, course.figure(link.target)
-        if link.kind != "signal" or link in course.heading or host in riders or name in seated:
+        if link.kind != "signal" or link in course.heading or name in riders:
             continue
+        is_column = course.items[host].icon == "column"
         if course.items[name].icon != "controller" or course.items[host].icon in BUBBLES:
             continue
         rider, seat, tap = figures[name], figures[host].extent, figures[host].pins[link, 1][0]
         is_alone = [(unit, "") not in course.direction for unit in (name, host)]
-        if not is_alone[0] or (tap.facing[0] and not is_alone[1]):
+        is_in_the_way = taken[host] or (tap.facing[0] and not is_alone[1])
+        if not is_alone[0] or (is_in_the_way and not is_column):
             continue
         rider.x, rider.y = {
             UP: (tap.x, seat.top - GAP - rider.extent.bottom),
@@ -46,14 +48,16 @@ def _seat_controllers(course: Course, figures: dict[str, Figure]) -> dict[str, s
             LEFT: (seat.left - GAP - rider.extent.right, tap.y),
             RIGHT: (seat.right + GAP - rider.extent.left, tap.y),
         }[tap.facing]
-        riders[host] = name
-        seated.add(name)
+        while any(map(rider.extent.moved(rider.x, rider.y).overlaps, taken[host])):
+            rider.x, rider.y = rider.x + GAP * tap.facing[0], rider.y + GAP * tap.facing[1]
+        riders[name] = host
+        taken[host].append(rider.extent.moved(rider.x, rider.y))
     return riders
 
 
 def _space_out(course: Course, figures: dict[str, Figure], riders: dict[str, str]) -> None:
     room = {name: figure.extent for name, figure in figures.items()}
-    for host, name in riders.items():
+    for name, host in riders.items():
         room[host] = around([room[host], room[name].moved(figures[name].x, figures[name].y)])
 
     def distance(left: str, right: str) -> int:
@@ -114,7 +118,7 @@ class _Layout:
         rank = {name: n for n, name in enumerate(course.order)}
         for link in sorted(course.straight, key=lambda link: rank[course.left_and_right(link)[0]]):
             self._align(link)
-        for host, name in riders.items():
+        for name, host in riders.items():
             figures[name].x += figures[host].x
             figures[name].y += figures[host].y
             for groups in (self.train, self.part):

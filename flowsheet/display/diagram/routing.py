@@ -38,10 +38,11 @@ def route(course: Course, figures: dict[str, Figure]) -> dict[Link, list[Point]]
             ends = (0, link.source, link.source_port), (1, link.target, link.target_port)
             ties[link] = frozenset(ends)
 
-    def precedence(link: Link) -> tuple[bool, bool, int]:
+    def precedence(link: Link) -> tuple[bool, bool, bool, int]:
         (source, *_), (target, *_) = pins[link]
         length = abs(source.x - target.x) + abs(source.y - target.y)
-        return link not in course.straight, link not in course.heading, length
+        drives = link.kind == "signal" and course.items[link.target].icon == "column"
+        return link not in course.straight, link not in course.heading, not drives, length
 
     lines = {}
     for link in sorted(course.links, key=precedence):

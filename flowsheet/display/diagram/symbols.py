@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass, replace
 
 from flowsheet.display.diagram.geometry import (
@@ -21,6 +22,8 @@ LIQUID, COOLANT, METAL, HOT, GAS = "#d6e9f8", "#d3f0e4", "#e4e7eb", "#fde3d0", "
 
 # The outlets of a separator that leave by its top and by its bottom.
 OVERHEAD, UNDERFLOW = ("distillate", "vapour"), ("bottoms", "liquid")
+# What a signal reads or sets at the foot of a column. The reboiler is stage 1.
+AT_THE_FOOT = re.compile(r"[BV]|\w+\[1[],].*|bottoms\..*")
 BUBBLES = ("instrument", "controller")
 CORNERS = ((1, -1), (-1, -1), (1, 1), (-1, 1))
 

@@ -59,6 +59,7 @@ def font_face(text: str) -> str:
 
 
 def _parsed(latex: str) -> list[Element]:
+    latex = latex.replace(r"{d\mathrm{", r"{d\,\mathrm{")
     (row,) = convert_to_element(latex.replace(r"\mathrm{", rf"\mathrm{{\text{{{_NAME}}}"))
     for element in row.iter():
         # The converter leaves character references in its text, for a serializer that is unsafe.

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from html import escape
 from pathlib import Path
 
@@ -33,7 +33,7 @@ caption { text-align: left; font-weight: 600; white-space: nowrap; }
 th, td { padding: .12rem .65rem; white-space: nowrap; }
 th { border-bottom: 1px solid #9aa5b1; font-weight: 600; }
 tbody tr:nth-child(even) { background: #f5f7fa; }
-#check td { white-space: normal; }
+#check td:last-child, #poles td:last-child { white-space: normal; }
 math { font-family: "Report Math", math; font-size: 18px; padding: .25em 0; }
 .equations tbody tr { background: none; }
 .equations td { padding: .15rem 0; vertical-align: baseline; white-space: normal; }
@@ -41,9 +41,9 @@ math { font-family: "Report Math", math; font-size: 18px; padding: .25em 0; }
 .equations td.words { text-align: left; color: #52606d; padding-top: .5rem; }
 .remark { border-left: 3px solid #d1541c; background: #fdf3ee; padding: .4rem .8rem;
   white-space: pre-line; }
-summary { cursor: pointer; color: #1d5b94; }
+.long { max-height: 32rem; overflow: auto; border: 1px solid #cbd2d9; padding: 0 .6rem; }
 svg, img { max-width: 100%; height: auto; }
-@media print { nav { display: none; } h2 { break-after: avoid; } }
+@media print { nav { display: none; } h2 { break-after: avoid; } .long { max-height: none; } }
 """
 
 
@@ -55,12 +55,16 @@ def report_page(plant: Model | Flowsheet, measures: Sequence[str] = ()) -> str:
         makers |= {
             "Equations": study.equations,
             "Steady state": study.steady_state,
+        }
+    sections = _made(makers)
+    if study.model and study.has_point():
+        makers = {
             "Streams": study.streams,
             "Linear model": study.linear_model,
             "Poles": study.poles,
             "Step responses": study.step_responses,
         }
-    sections = {title: html for title, make in makers.items() if (html := _guarded(make))}
+        sections |= _made(makers)
     anchors = {title: title.lower().replace(" ", "-") for title in sections}
     font = font_face(sections["Equations"]) if "Equations" in sections else ""
     return "\n".join(
@@ -84,6 +88,10 @@ def is_report(path: Path) -> bool:
         return False
     with path.open(encoding="utf-8", errors="replace") as file:
         return file.read(len(_HEAD)) == _HEAD
+
+
+def _made(makers: Mapping[str, Callable[[], str]]) -> dict[str, str]:
+    return {title: html for title, make in makers.items() if (html := _guarded(make))}
 
 
 def _guarded(make: Callable[[], str]) -> str:

@@ -21,7 +21,8 @@ from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
 
 MOST_ANALYSED = 500  # states; beyond, typesetting and dense algebra would take minutes
-MOST_UNFOLDED = 30  # states
+MOST_UNBOXED = 20  # states
+MOST_SHOWN = 100  # rows and columns of a matrix
 MOST_OUTPUTS, MOST_INPUTS = 6, 4
 
 
@@ -42,17 +43,21 @@ class Study:
 
     def equations(self) -> str:
         model = self._small_model("model.equations()")
-        html = equations_html(model.equations().latex())
-        return _folded(html, f"The {len(model.states)} state equations", model)
+        return self._boxed(equations_html(model.equations().latex()))
+
+    def has_point(self) -> bool:
+        try:
+            return bool(self._point)
+        except FlowsheetError:
+            return False
 
     def steady_state(self) -> str:
-        if isinstance(self._steady, Point):
-            return self._point._repr_html_()
-        why = remark(f"{self._steady}\nWhat follows is at the start values, which are not steady.")
-        try:
-            return why + self._point._repr_html_()
-        except FlowsheetError as error:
-            return remark(f"{self._steady}\n{error}")
+        if not self.has_point():
+            return remark(str(self._steady))
+        table = self._boxed(self._point._repr_html_())
+        if self._is_steady:
+            return table
+        return remark(f"{self._steady}\nWhat follows is at the start values.") + table
 
     def streams(self) -> str:
         links = [k for k in self._model._system.flat.sketch.links if k.kind == "stream"]
@@ -70,15 +75,18 @@ class Study:
             [port, link.target, *(values.get(heading, "") for heading in headings)]
             for link, (port, values) in zip(links, carried.items(), strict=True)
         ]
-        return Grid("", ["from", "to", *headings], rows).html()
+        table = Grid("", ["from", "to", *headings], rows).html()
+        return self._boxed(table) if len(rows) > MOST_UNBOXED else table
 
     def linear_model(self) -> str:
         linear = self._linear
-        form, _, *matrices, notes = model_page(linear).parts  # the point has its own section
-        tables = _folded(Page([*map(_rounded, matrices)]).html(), "The matrices", self._model)
-        html = Page([form]).html() + tables + _with_code(Page([notes]).html())
-        if linear.inputs and linear.outputs and len(linear.states) <= MOST_ANALYSED:
-            html += linear.gain()._repr_html_() or ""
+        # The point, which comes second, has a section of its own.
+        form, _, *matrices, notes = model_page(linear, (MOST_SHOWN, MOST_SHOWN)).parts
+        html = Page([form]).html() + self._boxed(Page([*map(_rounded, matrices)]).html())
+        html += _with_code(Page([notes]).html())
+        causes = linear.inputs + linear.disturbances
+        if causes and linear.outputs and len(linear.states) <= MOST_ANALYSED:
+            html += linear[:, causes].gain()._repr_html_() or ""
         return html
 
     def poles(self) -> str:
@@ -86,7 +94,7 @@ class Study:
         linear = self._linear
         if not linear.states:
             return "<p>The model has no states, and so no poles.</p>"
-        table = _folded(linear.modes()._repr_html_(), "The modes", self._model)
+        table = self._boxed(linear.modes()._repr_html_())
         return table + _picture(lambda ax: linear.plot.poles(ax=ax), "Poles and zeros", 1, 1)
 
     def step_responses(self) -> str:
@@ -100,7 +108,7 @@ class Study:
         linear = first_channels(whole)
         shown = linear.outputs + linear.inputs
         others = [n for n in whole.outputs + whole.inputs + whole.disturbances if n not in shown]
-        text = "Of the linear model, for each unit of the step."
+        text = "The linear model's answer to a step of size 1 in each input and disturbance."
         text += f" Left out: {listing(others)}." if others else ""
         shape = len(linear.outputs), len(linear.inputs)
         picture = _picture(lambda ax: linear.plot.step(ax=ax), "Step responses", *shape)
@@ -110,6 +118,9 @@ class Study:
     def _model(self) -> Model:
         assert self.model
         return self.model
+
+    def _boxed(self, html: str) -> str:
+        return f'<div class="long">{html}</div>' if len(self._model.states) > MOST_UNBOXED else html
 
     def _small_model(self, call: str) -> Model:
         if (count := len(self._model.states)) > MOST_ANALYSED:
@@ -158,12 +169,6 @@ def _rounded(part: str | Grid) -> str | Grid:
         return part
     rows = [[float(f"{c:.5g}") if isinstance(c, float) else c for c in r] for r in part.rows]
     return replace(part, rows=rows)
-
-
-def _folded(html: str, summary: str, model: Model) -> str:
-    if len(model.states) <= MOST_UNFOLDED:
-        return html
-    return f"<details><summary>{summary}</summary>{html}</details>"
 
 
 def _picture(plot: Callable[[Any], object], title: str, rows: int, columns: int) -> str:

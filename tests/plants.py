@@ -18,7 +18,7 @@ def digits(text):
 
 
 class Sketchpad(Unit):
-    """A unit from a function that yields its relations. Each keyword is a variable and its start."""
+    """A unit from a function that yields its relations. Other keywords are variables' starts."""
 
     def __init__(self, relations, name="u", *, inputs=None, parameters=None, held=None, **starts):
         super().__init__(name)

@@ -25,7 +25,10 @@ def model():
 
 
 def test_cascade_steady_state(model):
-    expected = "54.331165 39.159512 37.250399 398.436926 339.597121 314.876938 327.022893 309.954529 302.869780"
+    expected = (
+        "54.331165 39.159512 37.250399 398.436926 339.597121 314.876938 "
+        "327.022893 309.954529 302.869780"
+    )
     point = model.steady_state()
     assert [point[name] for name in cascade_names(3)] == list(map(digits, expected.split()))
     assert point.stable
@@ -85,7 +88,10 @@ def test_cascade_of_any_length_follows_the_hand_written_equations(stages):
 
 
 def test_cstr_symbolic_matrices():
-    names = "feed.F reactor.V reactor.c[A] reactor.T feed.c[A] feed.T coolant.UA decay.k0 decay.E_over_R decay.heat mixture.density mixture.heat_capacity"
+    names = (
+        "feed.F reactor.V reactor.c[A] reactor.T feed.c[A] feed.T coolant.UA "
+        "decay.k0 decay.E_over_R decay.heat mixture.density mixture.heat_capacity"
+    )
     F, V, c, T, c_in, T_in, UA, k0, theta, dH, rho, cp = map(sympy.Symbol, names.split())
     k = k0 * sympy.exp(-theta / T)
     slope, J, cooling = k * theta / T**2, -dH / (rho * cp), UA / (V * rho * cp)
@@ -132,8 +138,8 @@ def test_van_de_vusse():
         [0.5, 0, 0, -0.57142857],
     ]
     B = [[7, 0.57142857], [-1.11702128, 0], [-3.25797872, 0], [-1.3125, 0]]
-    assert linear.A == approx(np.array(A), abs=1e-8)
-    assert linear.B == approx(np.array(B), abs=1e-8)
+    assert approx(np.array(A), abs=1e-8) == linear.A
+    assert approx(np.array(B), abs=1e-8) == linear.B
 
 
 def test_mixing_tank():
@@ -141,11 +147,12 @@ def test_mixing_tank():
     point = model.steady_state()
     linear = model.linearize(point)
     assert [point[name] for name in model.states] == approx([1, 0.5, 0.5], rel=1e-12)
-    assert linear.A == approx(np.diag([-0.005, -0.01, -0.01]), abs=1e-14)
-    assert linear.B == approx(
-        np.array([[1, 0, 1, 0], [0.5, 0.005, -0.5, 0], [-0.5, 0, 0.5, 0.005]]), abs=1e-12
+    assert approx(np.diag([-0.005, -0.01, -0.01]), abs=1e-14) == linear.A
+    assert (
+        approx(np.array([[1, 0, 1, 0], [0.5, 0.005, -0.5, 0], [-0.5, 0, 0.5, 0.005]]), abs=1e-12)
+        == linear.B
     )
-    assert linear.C == approx(np.diag([0.005, 1, 1]), abs=1e-14)
+    assert approx(np.diag([0.005, 1, 1]), abs=1e-14) == linear.C
     assert not linear.D.any()
 
 

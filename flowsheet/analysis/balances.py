@@ -2,31 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.system import System
+from flowsheet.analysis.terms import Terms
 from flowsheet.compiler.symbolic import Floats, pick, stack
 from flowsheet.errors import unknown_name
-
-
-class Terms(Mapping[str, float]):
-    """A record of numbers that can be read as attributes or by name."""
-
-    def _numbers(self) -> dict[str, float]:
-        return {k: v for k, v in asdict(self).items() if k != "name"}  # type: ignore[call-overload]
-
-    def __getitem__(self, term: str) -> float:
-        if term not in (numbers := self._numbers()):
-            raise unknown_name(str(term), numbers, "term")
-        return numbers[term]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._numbers())
-
-    def __len__(self) -> int:
-        return len(self._numbers())
 
 
 @dataclass(frozen=True)

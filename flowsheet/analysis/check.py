@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any
 
 from flowsheet.analysis.numeric.start import initial
 from flowsheet.analysis.numeric.system import System
@@ -18,6 +19,9 @@ from flowsheet.compiler.structure import (
     removed_states,
 )
 from flowsheet.errors import FlowsheetError, ModelError
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(repr=False)
@@ -47,6 +51,14 @@ class Check:
     def degrees_of_freedom(self) -> int:
         """The number of inputs that nothing drives."""
         return len(self.free_inputs)
+
+    def to_pandas(self) -> pd.Series[Any]:
+        """The findings by name."""
+        import pandas as pd
+
+        return pd.Series(
+            {"ok": self.ok, "degrees_of_freedom": self.degrees_of_freedom, **vars(self)}
+        )
 
     def __repr__(self) -> str:
         from flowsheet.display.results import check_page

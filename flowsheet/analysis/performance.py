@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from flowsheet.analysis.terms import Terms
 from flowsheet.errors import ModelError
 from flowsheet.measures import Value, to_si
 
@@ -22,7 +23,7 @@ _CALM = 0.1
 
 
 @dataclass(frozen=True, repr=False)
-class Performance:
+class Performance(Terms):
     """The measures of one response, in the measures of its `t` and `y`.
 
     The size of a response is its net change after a set-point step, and its peak after a load.

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -171,6 +171,10 @@ class Ledger:
         return one, other
 
     def _event(self, label: Label, event: When) -> None:
+        if not isinstance(event.changes, Mapping):
+            raise ModelError(
+                f"The event `{label.name}` takes a mapping from symbols to new values."
+            )
         targets = []
         for symbol, value in event.changes.items():
             index = self.find(symbol) if isinstance(symbol, SX) else None

@@ -154,16 +154,21 @@ def settle(system: System, v: Floats) -> None:
 
 def switch_held(system: System, v: Floats) -> list[str]:
     """Set the held values whose events count at the start. Return those that changed."""
+    return apply_standing_events(system, v, system.held)
+
+
+def apply_standing_events(system: System, v: Floats, places: Indices) -> list[str]:
+    """Let the events that count whenever they are true set some arguments. Return the changed."""
     events = system.flat.triggers
-    if not len(system.held) or not any(event.at_start for event in events):
+    if not len(places) or not any(event.at_start for event in events):
         return []
     fired = [k for k in np.flatnonzero(triggers(system)(v) > 0).tolist() if events[k].at_start]
     changed = {
         slot: value
         for slot, value in changes(system, v, fired).items()
-        if slot < system.constant_count and v[slot + 1] != value
+        if system.position[slot] in places and v[system.position[slot]] != value
     }
-    v[[slot + 1 for slot in changed]] = list(changed.values())
+    v[system.position[list(changed)]] = list(changed.values())
     return [system.name(slot) for slot in changed]
 
 

@@ -9,7 +9,7 @@ from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
 from flowsheet.analysis.numeric.probe import Probe
-from flowsheet.analysis.runs.history import DEGREE, NODES, TO_COEFFICIENTS
+from flowsheet.analysis.runs.history import DEGREE, TO_COEFFICIENTS
 from flowsheet.analysis.runs.segment import Stretch
 from flowsheet.compiler.symbolic import Floats
 
@@ -28,7 +28,7 @@ def first_rise(
     `rows` are the arguments at the step's nodes, and `true` the conditions at its beginning.
     """
     length = stretch.last - stretch.first
-    clocks, values = stretch.first + length * NODES, nearness.many(rows)
+    clocks, values = stretch.nodes, nearness.many(rows)
     extra = _near_misses(stretch, nearness, values)
     if stretch.first == 0 and true.any():  # what has just fired may turn false only briefly
         extra += (length * JUST_AFTER).tolist()
@@ -43,14 +43,14 @@ def first_rise(
         return None, truths[-1]
     k = int(rises.argmax())
     was_false = ~truths[k]
-    return earliest(
+    return _earliest(
         lambda clock: bool((nearness(stretch.at(clock))[was_false] > 0).any()),
         clocks[k],
         clocks[k + 1],
     ), truths[k]
 
 
-def earliest(holds: Callable[[float], bool], before: float, after: float) -> float:
+def _earliest(holds: Callable[[float], bool], before: float, after: float) -> float:
     """Bisect for the time at which something begins to hold. It holds at the time returned."""
     for _ in range(60):
         middle = (before + after) / 2

@@ -13,6 +13,7 @@ import numpy as np
 from casadi import SX
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
+from flowsheet.analysis.numeric.interrupts import interruptible
 from flowsheet.analysis.numeric.kernel import Buffered
 from flowsheet.analysis.numeric.limits import Accuracy, Limits
 from flowsheet.analysis.numeric.selection import can_turn_singular
@@ -164,9 +165,8 @@ def _call(solver: casadi.Function, x0: Floats, p: Floats, u: Floats) -> Floats |
     buffer.set_res(solver.index_out("xf"), states.ravel().data)
     buffer.set_res(solver.index_out("qf"), excess.data)
     try:
-        run()
-    except (RuntimeError, SystemError) as error:
-        if "KeyboardInterrupt" in f"{error} {error.__cause__!r}":
-            raise KeyboardInterrupt from None
+        with interruptible():
+            run()
+    except RuntimeError:
         return None
     return states if np.isfinite(states).all() and not excess.any() else None

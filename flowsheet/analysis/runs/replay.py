@@ -11,17 +11,20 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from flowsheet.analysis.balances import Terms, balance_rows, terms_probe
+from flowsheet.analysis.balances import balance_rows, terms_probe
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.record import Recipe
 from flowsheet.analysis.runs.segment import Stretch
+from flowsheet.analysis.terms import Terms
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import SolveError, unknown_name
 
 if TYPE_CHECKING:
     import pandas as pd
 
-GAUSS_NODES, GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(5)
+# Radau's own rule. At its nodes a step's polynomial meets the equations, however stiff they are.
+SHARES = np.array([0, 4 - 6**0.5, 4 + 6**0.5, 10]) / 10
+WEIGHTS = np.array([0, 16 - 6**0.5, 16 + 6**0.5, 4]) / 36
 
 
 @dataclass(frozen=True)
@@ -106,20 +109,19 @@ class Replay:
         return stretch.segment.system, stretch.at(min(clock, stretch.last))
 
     def audit(self, system: System, last: tuple[System, Floats]) -> Audit:
-        """Set the holdups at the run's own end against the flows, by Gauss's rule on each step."""
+        """Set the holdups at the run's own end against the flows, summed step by step."""
         rows = balance_rows(system)
         key, count = tuple(rows.values()), len(rows)
         flows, ends = np.zeros((3, count)), []
-        shares = np.concatenate([[0], (GAUSS_NODES + 1) / 2, [1]])
         for stretch in self._stretches:
             length = stretch.last - stretch.first
-            arguments = stretch.rows(stretch.first + length * shares)
+            arguments = stretch.rows(stretch.first + length * SHARES)
             terms = (
                 terms_probe(stretch.segment.system, key)
                 .many(arguments)
-                .reshape(len(shares), 4, count)
+                .reshape(len(SHARES), 4, count)
             )
-            flows += np.tensordot(GAUSS_WEIGHTS * length / 2, terms[1:-1, 1:], axes=1)
+            flows += np.tensordot(WEIGHTS * length, terms[:, 1:], axes=1)
             ends.append((terms[0, 0], terms[-1, 0]))
         final = terms_probe(last[0], key)(last[1])[:count]
         first = ends[0][0] if ends else final

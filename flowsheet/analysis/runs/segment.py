@@ -11,7 +11,7 @@ from flowsheet.analysis.numeric.kernel import Matrix
 from flowsheet.analysis.numeric.matrices import finite
 from flowsheet.analysis.numeric.newton import attempt
 from flowsheet.analysis.numeric.system import System
-from flowsheet.analysis.runs.history import History
+from flowsheet.analysis.runs.history import NODES, History
 from flowsheet.analysis.runs.schedule import Schedule
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import SolveError, listing
@@ -51,7 +51,7 @@ class Segment:
     def rates(self, clock: float, states: Floats) -> Floats:
         """The states' derivatives, or NaN, which makes the integrator try a shorter step."""
         if not len(self._low):
-            return np.zeros(1)  # SciPy needs a state, even if the plant has none
+            return np.zeros(1)
         rates = attempt(self.system.rates, self.fill(self.v, clock, states))
         if rates is None:  # a level a hair below zero must not spoil its square root
             clipped = np.clip(states, self._low, self._high)
@@ -65,10 +65,8 @@ class Segment:
         """The derivatives of the rates in the states."""
         if not len(self._low):
             return np.zeros((1, 1))
-        v = self.fill(self.v, clock, np.clip(states, self._low, self._high))
-        if attempt(self.system.rates, inexact := self.fill(v.copy(), clock, states)) is not None:
-            v = inexact
-        return finite(self.system.rates.jacobian(v, self.system.states))
+        self.rates(clock, states)  # which leaves in `v` arguments that have rates, if any do
+        return finite(self.system.rates.jacobian(self.v, self.system.states))
 
     def lags(self, v: Floats) -> Floats:
         """The length of each dead time."""
@@ -109,6 +107,11 @@ class Stretch:
     last: float
     states: Callable[[Floats], Floats]
     v: Floats  # its loops' roots are the first guess for all times within
+
+    @property
+    def nodes(self) -> Floats:
+        """The times at which the step is examined."""
+        return self.first + (self.last - self.first) * NODES
 
     def rows(self, clocks: Floats) -> Floats:
         """The arguments at some times on the segment's clock."""

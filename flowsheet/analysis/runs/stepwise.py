@@ -12,16 +12,17 @@ import numpy as np
 from casadi import SX
 
 from flowsheet.analysis.numeric.conditions import changes, triggers
-from flowsheet.analysis.numeric.limits import Accuracy, Limits, refuse_undefined
+from flowsheet.analysis.numeric.limits import Accuracy, Limits
 from flowsheet.analysis.numeric.selection import can_turn_singular, reselect
 from flowsheet.analysis.numeric.start import fit
 from flowsheet.analysis.numeric.system import System
-from flowsheet.analysis.runs.crossings import earliest, first_rise
-from flowsheet.analysis.runs.history import NODES, History
+from flowsheet.analysis.runs.crossings import Flags, first_rise
+from flowsheet.analysis.runs.history import History
 from flowsheet.analysis.runs.schedule import Schedule
 from flowsheet.analysis.runs.segment import Segment, Stretch
+from flowsheet.analysis.runs.steps import Steps
 from flowsheet.analysis.runs.trouble import WINDOW, Pace, failure, refuse_chatter
-from flowsheet.compiler.symbolic import Floats
+from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import SolveError, listing
 
 ECHOES = 3  # how often a corner is followed through the dead times; a jump always is
@@ -165,86 +166,58 @@ class Stepwise:
 
     def _integrate(self, stop: float, schedule: Schedule, listener: Listener, pace: Pace) -> None:
         """Integrate to the next restart, or to an event before it."""
-        from scipy.integrate import Radau
-
-        system, rtol = self.system, self.accuracy.rtol
-        segment = Segment(system, self.v, stop, schedule, self.history)
-        length = stop - segment.start
-        states, atol = self.v[system.states], self.accuracy.atol[system.slots_at(system.states)]
-        if not len(states):
-            states, atol = np.zeros(1), np.ones(1)
-        if not np.isfinite(segment.rates(0, states)).all():
-            refuse_undefined(system, system.everything(self.v), f"At t = {segment.start:.8g} s")
-        with np.errstate(all="ignore"):
-            solver = Radau(
-                segment.rates,
-                0,
-                states,
-                length,
-                rtol=max(min(rtol, 1e-7) if self._reselecting else rtol, 3e-14),
-                atol=atol,
-                jac=segment.jacobian,
-                first_step=self._step_size and min(self._step_size, length),
-            )
+        segment, accuracy = (
+            Segment(self.system, self.v, stop, schedule, self.history),
+            self.accuracy,
+        )
+        if self._reselecting:  # a long step could leap across the point where the states fail
+            accuracy = accuracy._replace(rtol=min(accuracy.rtol, 1e-7))
+        steps = Steps(segment, accuracy, self._step_size)
         allowance = np.zeros(self._limits.margins.kernel.size)
         while True:
-            solver.max_step = schedule.longest_step
-            if self.history is not None:
-                lags = segment.lags(segment.v)
-                solver.max_step = lags[lags > 0].min(initial=solver.max_step)
-            first = solver.t
-            try:
-                with np.errstate(all="ignore"):
-                    solver.step()
-            except (ValueError, RuntimeError):  # SciPy's linear algebra met a NaN
-                solver.status = "failed"
-            if solver.status == "failed":
+            lags = segment.lags(segment.v) if self.history else np.zeros(0)
+            if (stretch := steps.take(lags[lags > 0].min(initial=schedule.longest_step))) is None:
                 raise failure(segment, self.v, self.accuracy)
-            stretch = Stretch(segment, first, solver.t, solver.dense_output(), segment.v.copy())
-            cut, problem = self._inspect(stretch, allowance)
-            if self.history is not None:
+            whole = stretch.last
+            true, broken = self._inspect(stretch, allowance)
+            # A step across a corner, as where a tank runs dry, can overshoot a limit falsely.
+            if len(broken) and steps.retake(stretch):
+                continue
+            if len(broken):
+                problem = self._limits.explain(self._limits.foremost(broken), self.v, crossing=True)
+                raise SolveError(f"At t = {self.v[0]:.6g} s, {problem}")
+            self.true, done = true, stretch.last == steps.length
+            if self.history:
                 self._remember(stretch, self.history)
             listener.step(stretch)
             self.v = stretch.at(stretch.last)
-            done = stretch.last == length
             self.v[0] = stop if done else min(segment.start + stretch.last, stop)
-            if problem:
-                raise SolveError(f"At t = {self.v[0]:.8g} s, {problem}")
             pace.note(segment, self.v, self.accuracy)
-            if (self._reselecting and self._change_states()) or cut or done:
-                self._step_size = solver.h_abs if done else None
+            has_event = stretch.last < whole or (
+                len(true) and (self._nearness(self.v) > 0)[~true].any()
+            )
+            if (self._reselecting and self._change_states()) or has_event or done:
+                self._step_size = steps.next_length if done else None
                 return
 
-    def _inspect(self, stretch: Stretch, allowance: Floats) -> tuple[bool, str]:
-        """Cut a step short at its first event or broken limit. Say whether, and what is broken."""
-        limits, rise = self._limits, None
-        if not len(allowance) and not len(self.true):
-            return False, ""
-        clocks = stretch.first + (stretch.last - stretch.first) * NODES
-        rows = stretch.rows(clocks)
-        if len(self.true):
-            rise, self.true = first_rise(stretch, self._nearness, rows, self.true)
-        if rise is not None:
-            stretch.last = rise
-            clocks = stretch.first + (rise - stretch.first) * NODES
-            rows = stretch.rows(clocks)
+    def _inspect(self, stretch: Stretch, allowance: Floats) -> tuple[Flags, Indices]:
+        """Cut a step at its first event. Give the conditions before that, and broken limits."""
+        true, limits = self.true, self._limits
+        if not len(allowance) and not len(true):
+            return true, np.zeros(0, dtype=np.intp)
+        rows = stretch.rows(stretch.nodes)
+        if len(true):
+            rise, true = first_rise(stretch, self._nearness, rows, true)
+            if rise is not None:
+                stretch.last = rise
+                rows = stretch.rows(stretch.nodes)
         margins = limits.margins.many(rows)
         for k in np.flatnonzero((margins < -allowance).any(axis=1)):
             if (margins[k] < -allowance).any():
                 allowance[:] = limits.allowance(rows[k], self.accuracy)
-            if len(broken := np.flatnonzero(margins[k] < -allowance)):
-                floor = np.where(margins[0] >= 0, 0, -allowance)[broken]
-
-                def holds(clock: float) -> bool:
-                    return bool((limits.margins(stretch.at(clock))[broken] < floor).any())  # noqa: B023
-
-                stretch.last = earliest(holds, clocks[0], clocks[k])
-                v = stretch.at(stretch.last)
-                first = broken[limits.margins(v)[broken] < floor]
-                return True, limits.explain(
-                    limits.foremost(first if len(first) else broken), v, crossing=True
-                )
-        return rise is not None, ""
+            if (broken := margins[k] < -allowance).any():
+                return true, np.flatnonzero(broken)
+        return true, np.zeros(0, dtype=np.intp)
 
     def _remember(self, stretch: Stretch, history: History) -> None:
         start, delayed = stretch.segment.start, self.system.family("delayed")

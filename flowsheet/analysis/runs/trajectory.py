@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowsheet.analysis.numeric.limits import LEEWAY, checked_values
+from flowsheet.analysis.numeric.limits import LEEWAY, Accuracy, checked_values
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.performance import Performance, performance
 from flowsheet.analysis.point import Point
@@ -165,7 +165,11 @@ class Trajectory:
         return span.system, span.rows(slice(row, row + 1))[0]
 
     def _point(self, system: System, v: Floats) -> Point:
-        values = checked_values(system, v, self._recipe.accuracy, f"At t = {v[0]:.8g} s")
+        # A run that stopped at a limit ends on the very edge of what is allowed.
+        rtol, atol, watched = self._recipe.accuracy
+        values = checked_values(
+            system, v, Accuracy(2 * rtol, atol, 2 * watched), f"At t = {v[0]:.8g} s"
+        )
         return Point(self._system, values, float(v[0]), _restatement=self._restatement)
 
     def _shown(self, keys: Sequence[Any]) -> Floats:

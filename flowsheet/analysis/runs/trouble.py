@@ -7,6 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from flowsheet.analysis.numeric.limits import Accuracy, refuse_undefined
+from flowsheet.analysis.numeric.matrices import finite
 from flowsheet.analysis.numeric.newton import attempt
 from flowsheet.analysis.numeric.selection import better_states
 from flowsheet.analysis.runs.segment import Segment
@@ -80,15 +81,17 @@ def _tolerances(segment: Segment, v: Floats, accuracy: Accuracy) -> Floats:
 
 
 def _discontinuous(segment: Segment, v: Floats, accuracy: Accuracy) -> bool:
-    """Whether the rates turn back within a few tolerances along their own direction."""
+    """Whether, within a few tolerances, the rates differ from what their slopes foretell."""
     system, tolerances = segment.system, _tolerances(segment, v, accuracy)
-    rates = system.rates(v.copy()) / tolerances
-    for fastest in np.argsort(-np.abs(rates))[:5]:
-        for reach in 10, 1000:
-            ahead = v.copy()
-            ahead[system.states[fastest]] += reach * tolerances[fastest] * np.sign(rates[fastest])
-            there = attempt(system.rates, ahead)
-            if there is None or there[fastest] * rates[fastest] < 0:
+    rates, slopes = system.rates(v.copy()), finite(system.rates.jacobian(v.copy(), system.states))
+    for fastest in np.argsort(-np.abs(rates) / tolerances)[:5]:
+        for reach in 10, -10, 1000, -1000:
+            move, ahead = np.zeros(len(rates)), v.copy()
+            move[fastest] = reach * tolerances[fastest]
+            ahead[system.states] += move
+            there, foretold = attempt(system.rates, ahead), slopes @ move
+            slack = np.abs(foretold) + 0.5 * np.abs(rates) + tolerances / v[0]
+            if there is None or (np.abs(there - rates - foretold) > slack).any():
                 return True
     return False
 

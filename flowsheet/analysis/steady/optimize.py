@@ -11,6 +11,7 @@ import casadi
 import numpy as np
 from casadi import DM, SX
 
+from flowsheet.analysis.numeric.interrupts import interruptible
 from flowsheet.analysis.numeric.limits import Limits
 from flowsheet.analysis.numeric.matrices import finite
 from flowsheet.analysis.numeric.newton import newton
@@ -172,18 +173,14 @@ class _Program:
         solver, found = casadi.nlpsol("optimum", "ipopt", problem, OPTIONS), []
         extra = np.zeros(misses.numel())
         for start in starts:
-            result = solver(
-                x0=np.r_[start[free] / sizes, extra + 1],
-                lbx=np.r_[self._low / sizes, extra],
-                ubx=np.r_[self._high / sizes, extra + np.inf],
-                lbg=0,
-                ubg=np.where(np.arange(rows.numel() - 1) < equalities.numel(), 0, np.inf),
-            )
-            if solver.stats()["return_status"] in (
-                "NonIpopt_Exception_Thrown",
-                "User_Requested_Stop",
-            ):
-                raise KeyboardInterrupt
+            with interruptible():
+                result = solver(
+                    x0=np.r_[start[free] / sizes, extra + 1],
+                    lbx=np.r_[self._low / sizes, extra],
+                    ubx=np.r_[self._high / sizes, extra + np.inf],
+                    lbg=0,
+                    ubg=np.where(np.arange(rows.numel() - 1) < equalities.numel(), 0, np.inf),
+                )
             v = start.copy()
             v[free] = result["x"].full().ravel()[: len(free)] * sizes
             if (

@@ -13,7 +13,7 @@ from flowsheet.analysis.numeric.kernel import Rows
 from flowsheet.analysis.numeric.limits import refuse_undefined
 from flowsheet.analysis.numeric.newton import Search, misfit, newton
 from flowsheet.analysis.numeric.selection import better_states
-from flowsheet.analysis.numeric.start import read, switch_held
+from flowsheet.analysis.numeric.start import apply_standing_events, read, switch_held
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point, begin
 from flowsheet.analysis.steady.rest import (
@@ -72,13 +72,13 @@ def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
     unstable: list[Floats] = []
     broken = ""
     for v in _roots(system, start, search, guessed, lambda: bool(unstable)):
-        if problem := breach(system, v):
+        if problem := _fault(system, v, search):
             broken = broken or problem
         elif not is_isolated(equations, v, search):
             # Of a family of steady states, the right one is where the plant itself ends up.
             settled = start.copy()
             reached = settle_in_time(equations, settled, search, 3000, 1e-9)
-            return settled if reached and not breach(system, settled) else v
+            return settled if reached and not _fault(system, settled, search) else v
         elif len(guessed) or len(search.free) > LARGEST_TESTED or _is_stable(system, v):
             return v
         else:
@@ -119,6 +119,16 @@ def _roots(
             yield v
     if newton(equations, v := near.copy(), search.unbounded()):
         yield v
+
+
+def _fault(system: System, v: Floats, search: Search) -> str:
+    """The limit that a root breaks, once events such as an overflow have had their say."""
+    reset = v.copy()
+    if apply_standing_events(system, reset, system.states) and newton(
+        rest_equations(system), reset, search
+    ):
+        v[:] = reset
+    return breach(system, v)
 
 
 def _is_stable(system: System, v: Floats) -> bool:

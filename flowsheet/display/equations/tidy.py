@@ -81,6 +81,10 @@ def _collect(total: Expr, subject: Expr) -> Expr:
             break
         left -= set(families[rest])
         content, inner = inner.primitive()
+        if subject is not None and all(
+            term.has(subject) and (term / subject).is_polynomial(subject) for term in inner.args
+        ):
+            rest, inner = rest * subject, Add(*(term / subject for term in inner.args))  # x (1 − x)
         if _reads_backwards(inner, subject):
             content, inner = -content, -inner
         collected.append(Mul(content, rest, inner))

@@ -1,0 +1,98 @@
+"""SciPy's Radau on one segment, a step at a time, with the means to take a step again."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+
+from flowsheet.analysis.numeric.limits import Accuracy, refuse_undefined
+from flowsheet.analysis.numeric.matrices import factor, minus_diagonal
+from flowsheet.analysis.runs.segment import Segment, Stretch
+from flowsheet.compiler.symbolic import Floats
+
+SLACK = 10  # tolerances by which the values within a step may be off
+
+
+class Steps:
+    """The steps of a segment. `first_step` is a length to try first, if one is known."""
+
+    def __init__(self, segment: Segment, accuracy: Accuracy, first_step: float | None) -> None:
+        system = segment.system
+        self._segment, self._rtol = segment, max(accuracy.rtol, 3e-14)
+        self.length = segment.end - segment.start
+        states, self._atol = segment.v[system.states], accuracy.atol[system.slots_at(system.states)]
+        if not len(states):  # SciPy needs a state, even if the plant has none
+            states, self._atol = np.zeros(1), np.ones(1)
+        if not np.isfinite(segment.rates(0, states)).all():
+            refuse_undefined(system, system.everything(segment.v), f"At t = {segment.start:.8g} s")
+        self._solver = self._start(0, states, first_step)
+        self._careful = 0.0, math.inf  # until when the steps are kept short, and how short
+
+    @property
+    def next_length(self) -> float:
+        """The length of step that would be tried next."""
+        return float(self._solver.h_abs)
+
+    def take(self, longest: float) -> Stretch | None:
+        """The next step, or None if no step is short enough."""
+        while True:
+            solver, (until, short) = self._solver, self._careful
+            solver.max_step, first = min(longest, short if solver.t < until else math.inf), solver.t
+            try:
+                if isinstance(solver.J, np.ndarray) and not solver.current_jac:
+                    # Past a corner an old Jacobian makes Newton's method stop too soon, and a
+                    # small one costs little to renew.
+                    solver.J, solver.current_jac = solver.jac(solver.t, solver.y), True
+                    solver.LU_real = solver.LU_complex = None
+                with np.errstate(all="ignore"):
+                    solver.step()
+            except (ValueError, RuntimeError):  # SciPy's linear algebra met a NaN
+                return None
+            if solver.status == "failed":
+                return None
+            v = self._segment.v.copy()
+            stretch = Stretch(self._segment, first, solver.t, solver.dense_output(), v)
+            if self._is_true_within(stretch) or not self.retake(stretch):
+                return stretch
+
+    def retake(self, stretch: Stretch) -> bool:
+        """Go back over the latest step in shorter ones, unless it is as short as is worth it."""
+        short = (stretch.last - stretch.first) / 6
+        if short < 1e-11 * stretch.last or short < 1e-14 * self.length:
+            return False
+        self._solver = self._start(stretch.first, self._solver.y_old, short)
+        self._careful = stretch.last, short
+        return True
+
+    @np.errstate(all="ignore")
+    def _is_true_within(self, stretch: Stretch) -> bool:
+        """Whether the step's polynomial keeps to the equations between its ends as well.
+
+        Radau can leap across a fast transient and land right, with nonsense in between.
+        """
+        length = stretch.last - stretch.first
+        a, b, c, d = stretch.states(stretch.first + length * np.array([0, 1, 2, 3]) / 3).T
+        slope = (-2 * a - 3 * b + 6 * c - d) / (2 * length)  # of the cubic, at b
+        defect = self._segment.rates(stretch.first + length / 3, b) - slope
+        tolerances = self._atol + self._rtol * np.abs(b)
+        if not (np.abs(defect) * length > SLACK * tolerances).any():
+            return True
+        damped = minus_diagonal(self._solver.J, np.full(len(b), 4 / length))
+        return not (np.abs(factor(damped, tolerances).solve(defect)) > SLACK * tolerances).any()
+
+    def _start(self, clock: float, states: Floats, first_step: float | None) -> Any:
+        from scipy.integrate import Radau
+
+        with np.errstate(all="ignore"):
+            return Radau(
+                self._segment.rates,
+                clock,
+                states,
+                self.length,
+                rtol=self._rtol,
+                atol=self._atol,
+                jac=self._segment.jacobian,
+                first_step=first_step and min(first_step, self.length - clock),
+            )

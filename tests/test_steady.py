@@ -1,0 +1,300 @@
+"""Operating points: one, trimmed, singular, all of them, along a parameter, and the best."""
+
+import casadi
+import numpy as np
+import pytest
+from plants import AIR, RHO_G, alone, brine, cascade_names, cascade_rates, digits, line, sketched
+from pytest import approx
+
+from examples import cascade, cstr, mixing_tank, van_de_vusse
+from flowsheet import Balance, Equation, FlowsheetWarning, ModelError, SolveError, delay, der
+from units import CSTR, Feed, Heater, Liquid, OnOff, Product, Pump, Reaction, Tank, Valve
+
+CSTR_STATES = (
+    ("877.25294608", "324.47544343"),
+    ("499.91828596", "350.00552869"),
+    ("208.76137961", "369.70491342"),
+)
+
+
+@pytest.fixture(scope="module")
+def reactor():
+    return cstr.build()
+
+
+def test_the_three_states_of_the_cstr(reactor):
+    points = reactor.steady_states(within={"reactor.T": (300, 450)})
+    assert [(p["reactor.c[A]"], p["reactor.T"]) for p in points] == [
+        tuple(map(digits, s)) for s in CSTR_STATES
+    ]
+    assert [point.stable for point in points] == [True, False, False]
+    assert [str(point).splitlines()[0].split(": ")[1] for point in points] == [
+        "stable",
+        "unstable",
+        "unstable",
+    ]
+    assert sorted(reactor.linearize(points[1]).poles().real) == approx(
+        [-0.00757046, 0.04724072], abs=1e-8
+    )
+
+
+def test_a_range_of_another_variable(reactor):
+    points = reactor.steady_states(within={"reactor.rate[decay]": (0, 10)})
+    assert [point["reactor.T"] for point in points] == [digits(T) for _, T in CSTR_STATES[:2]]
+    assert reactor.steady_states(within={"reactor.T": ("110 degC", "200 degC")}) == []
+
+
+def test_two_states_a_hair_apart(reactor):
+    assert (
+        len(reactor.steady_states({"coolant.T": 303.2292}, within={"reactor.T": (300, 450)})) == 3
+    )
+    assert (
+        len(reactor.steady_states({"coolant.T": 303.2293}, within={"reactor.T": (300, 450)})) == 1
+    )
+
+
+@pytest.mark.parametrize(
+    "name", ["reactor.T", "reactor.outlet.T", "product.inlet.T", "coolant.wall.T"]
+)
+def test_a_guess_counts_under_any_alias(reactor, name):
+    for guess, (_, T) in zip((320, 352, 372), CSTR_STATES, strict=True):
+        assert reactor.steady_state(guess={name: guess})["reactor.T"] == digits(T)
+
+
+def test_with_no_guess_a_stable_state_is_preferred():
+    model = sketched(lambda s: [Equation("x", der(s.x), s.x - s.x**3)], x=0.1).compile()
+    assert model.steady_state()["u.x"] == approx(1)
+    assert model.steady_state(guess={"u.x": 0.1})["u.x"] == approx(0, abs=1e-12)
+
+
+def test_the_three_states_of_the_cascade():
+    points = cascade.build().steady_states({"feed.T": 320}, within={"r1.T": (300, 450)})
+    assert [point["r1.T"] for point in points] == list(
+        map(digits, ("311.40211", "358.30376", "378.41463"))
+    )
+    assert [point.stable for point in points] == [True, False, False]
+
+
+def test_the_hot_spot_at_thirty_stages():
+    point = cascade.build(30).steady_state()
+    assert (point["r1.T"], point["r30.T"]) == (digits("518.84625"), digits("301.56417"))
+
+
+def test_three_hundred_stages_need_no_guess():
+    point = cascade.build(300).steady_state()
+    x = np.array([point[name] for name in cascade_names(300)])
+    assert cascade_rates(x, 300) == approx(0, abs=1e-7)
+    assert x.min() >= 0
+
+
+def test_the_folds_and_the_hopf_point_of_the_cstr(reactor):
+    branch = reactor.continuation("coolant.T", (290, 315))
+    assert [fold["coolant.T"] for fold in branch.folds] == [
+        digits("303.22927"),
+        digits("298.08046"),
+    ]
+    assert [hopf["coolant.T"] for hopf in branch.hopfs] == [digits("306.21987")]
+    assert (branch["coolant.T"][0], branch["coolant.T"][-1]) == (290, 315)
+    T, fold, hopf = branch["reactor.T"], branch.folds[0]["reactor.T"], branch.hopfs[0]["reactor.T"]
+    assert (branch.stable == ((fold > T) | (hopf < T))).all()
+    styles = [drawn.get_linestyle() for drawn in branch.plot("reactor.T").axes[0].lines]
+    assert styles[:3] == ["-", "--", "-"]
+
+
+def test_a_branch_runs_both_ways_from_a_start(reactor):
+    middle = reactor.steady_state(guess={"reactor.T": 350})
+    branch = reactor.continuation("coolant.T", (315, 290), start=middle)
+    assert (len(branch.folds), len(branch.hopfs)) == (2, 1)
+    assert {branch["coolant.T"][0], branch["coolant.T"][-1]} == {290, 315}
+
+
+def test_autos_demo_ab():
+    def relations(s):
+        rate = s.Da * (1 - s.x) * casadi.exp(s.T)
+        yield Equation("x", der(s.x), rate - s.x)
+        yield Equation("T", der(s.T), 14 * rate - 3 * s.T)
+
+    branch = (
+        sketched(relations, parameters={"Da": 0}, x=0, T=0).compile().continuation("u.Da", (0, 0.2))
+    )
+    assert [fold["u.Da"] for fold in branch.folds] == [digits("0.10573898"), digits("0.08893185")]
+    assert [hopf["u.Da"] for hopf in branch.hopfs] == [digits("0.13090004")]
+
+
+def test_an_isola_closes():
+    model = sketched(
+        lambda s: [Equation("x", der(s.x), 1 - s.x**2 - s.a**2)], parameters={"a": 0}, x=1
+    ).compile()
+    branch = model.continuation("u.a", (-2, 2), start=model.steady_state())
+    assert [fold["u.a"] for fold in branch.folds] == approx([1, -1], abs=1e-9)
+
+
+def test_a_hopf_point_from_dead_time():
+    relations = lambda s: [Equation("x", der(s.x), 1 - s.k * delay(s.x, 1))]  # noqa: E731
+    branch = sketched(relations, parameters={"k": 1}, x=0).compile().continuation("u.k", (1, 2))
+    assert [hopf["u.k"] for hopf in branch.hopfs] == approx([np.pi / 2], abs=1e-7)
+
+
+def test_a_branch_ends_at_a_limit_and_says_so():
+    relations = lambda s: [Equation("x", der(s.x), 1 - s.a - s.x)]  # noqa: E731
+    model = sketched(relations, parameters={"a": 0}, x={"low": 0}).compile()
+    with pytest.warns(FlowsheetWarning, match=r"ends at `u\.a` = 1.*`u\.x`"):
+        assert model.continuation("u.a", (0, 3))["u.a"][-1] == approx(1, abs=1e-6)
+
+
+def test_the_bathtub():
+    def relations(s):
+        yield Balance("water", s.h, inflow=s.feed, outflow=s.q)
+        yield Equation("drain", s.q, s.k * casadi.sqrt(s.h))
+
+    model = sketched(
+        relations, inputs={"feed": 0.002}, parameters={"k": 1}, h={"start": 1, "low": 0}, q=None
+    ).compile(outputs=["u.q"])
+    point = model.steady_state(fix={"u.h": 0.4}, free=["u.k"])
+    assert point["u.k"] == digits("3.16227766e-3")
+    assert model.linearize(point).C[0, 0] == approx(0.002 / 0.8)
+    assert "u.k" in str(point)
+    assert model.steady_state({"u.feed": 0})["u.h"] == approx(0, abs=1e-12)
+
+
+def test_trim_and_its_refusals():
+    model = mixing_tank.build()
+    point = model.steady_state(
+        fix={"tank.h": 4, "product.inlet.c[A]": 0.25}, free=["feed1.F", "feed2.F"]
+    )
+    assert (point["feed1.F"], point["feed2.F"]) == approx((0.005, 0.015))
+    with pytest.raises(ModelError, match=r"`fix` holds 1 \(`tank\.h`\), but `free` names 2"):
+        model.steady_state(fix={"tank.h": 4}, free=["feed1.F", "feed2.F"])
+    with pytest.raises(
+        SolveError, match=r"`valve\.opening` would have to be 2, but its upper limit is 1"
+    ):
+        model.steady_state(fix={"tank.h": 0.25}, free="valve.opening")
+    with pytest.raises(SolveError, match=r"reaches `tank\.h` = 2 m by changing `feed1\.c\[A\]`"):
+        model.steady_state(fix={"tank.h": 2}, free="feed1.c[A]")
+    with pytest.raises(ModelError, match=r"does not determine `feed1\.c\[A\]`"):
+        model.steady_state(fix={"tank.h": 1}, free="feed1.c[A]")
+    with pytest.raises(SolveError, match=r"`reactor\.c\[B\]` = 2000 mol/m\^3"):
+        van_de_vusse.build().steady_state(fix={"reactor.c[B]": "2 mol/L"}, free="feed.F")
+
+
+def test_trim_to_an_unstable_state(reactor):
+    point = reactor.steady_state(
+        {"coolant.T": 280}, fix={"reactor.T": 350.00552869}, free="coolant.T"
+    )
+    assert point["coolant.T"] == approx(300, abs=1e-7)
+
+
+def test_a_closed_plant_keeps_its_inventory():
+    fluid = brine()
+    a = Tank("a", fluid, area=1, inlets=0, h0=3, T0=350, c0={"salt": 100})
+    b = Tank("b", fluid, area=2, outlets=0, inlet_at="bottom", h0=0.6, T0=300, c0={})
+    point = line(a, Valve("valve", fluid, Cv=1e-4), b).compile().steady_state()
+    assert (point["a.h"], point["b.h"], point["a.T"]) == approx((1.4, 1.4, 350), rel=1e-8)
+    assert (point["b.c[salt]"], point["b.T"]) == approx(
+        (160 / 2.8, (1.6 * 350 + 1.2 * 300) / 2.8), rel=1e-7
+    )
+    assert "marginal" in str(point)
+
+
+def test_a_batch_reaches_its_equilibrium():
+    fluid = Liquid("mixture", ["A", "B"])
+    reaction = Reaction("dimer", "2 A <=> B", k=1e-3, k_reverse=0.1)
+    batch = CSTR("batch", fluid, [reaction], V=1, inlets=0, outlets=0, c0={"A": 300})
+    point = alone(batch).compile().steady_state()
+    assert (point["batch.c[A]"], point["batch.c[B]"]) == approx((100, 100), rel=1e-9)
+
+
+def test_an_integrating_level():
+    fluid = brine()
+    tank = Tank("tank", fluid, area=2, h0=1.7, T0=350)
+    model = line(
+        Feed("feed", fluid, F=0.01, T=300), tank, Pump("pump", fluid, F=0.01), Product("out", fluid)
+    ).compile()
+    point = model.steady_state()
+    assert (point["tank.h"], point["tank.T"]) == approx((1.7, 300))
+    assert model.steady_state(guess={"tank.h": 4})["tank.h"] == approx(4)
+    assert model.steady_state({"feed.F": 0.02}, fix={"tank.h": 3}, free="pump.F")[
+        "pump.F"
+    ] == approx(0.02)
+    for flow, net in (0.013, "0.003"), (0.008, "-0.002"):
+        with pytest.raises(
+            SolveError, match=rf"`tank\.volume` does not close\. Its net rate is {net} "
+        ):
+            model.steady_state({"feed.F": flow})
+
+
+def test_tanks_at_their_limits():
+    fluid = brine()
+    tank = Tank("tank", fluid, area=1, height=2)
+    model = line(
+        Feed("feed", fluid, F=0.1, T=300),
+        tank,
+        Valve("valve", fluid, Cv=1e-4),
+        Product("out", fluid),
+    ).compile()
+    full = model.steady_state()
+    assert (full["tank.h"], full["tank.spill"]) == approx((2, 0.1 - 1e-4 * (2 * RHO_G) ** 0.5))
+    assert model.steady_state({"feed.F": 0})["tank.h"] == approx(0, abs=1e-8)
+    assert model.steady_state({"feed.F": 0, "tank.p": 2 * AIR})["tank.h"] == approx(0, abs=1e-8)
+
+
+def test_a_thermostat_has_no_steady_state_while_it_cycles():
+    fluid = brine()
+    vessel, heater = CSTR("vessel", fluid, V=1), Heater("heater", Q=0)
+    plant = line(Feed("feed", fluid, F=1e-3, T=300), vessel, Product("out", fluid))
+    plant.connect(vessel.wall, heater.wall)
+    plant.drive(
+        heater.Q, 1e5 * plant.add(OnOff("switch", vessel.T, on_below=310, off_above=312)).output
+    )
+    model = plant.compile()
+    assert model.steady_state({"feed.T": 280})["vessel.T"] == approx(305)
+    with pytest.raises(SolveError, match=r"`switch\.output`"):
+        model.steady_state()
+
+
+def test_the_terms_of_a_balance(reactor):
+    point = reactor.steady_state()
+    terms = point.balance("reactor.species[A]")
+    assert (terms.inflow, terms["outflow"]) == approx((1000 / 600, 877.25294608 / 600))
+    assert (terms.generation, terms.holdup) == approx((terms.outflow - terms.inflow, 87.725294608))
+    with pytest.raises(ModelError, match=r"Did you mean `reactor\.energy`"):
+        point.balance("reactor.Energy")
+
+
+def test_the_van_de_vusse_optimum(capfd):
+    best = van_de_vusse.build().optimize(
+        maximize="reactor.c[B]", over={"feed.F": ("0.1 L/min", "5 L/min")}
+    )
+    shown = best.to("mol/L", "L/min")
+    assert (shown["reactor.c[B]"], shown["feed.F"]) == (digits("1.26598632"), digits("1.29209188"))
+    assert best.active_limits == ()
+    assert capfd.readouterr() == ("", "")
+
+
+def test_active_limits_and_an_expression_as_the_objective():
+    fluid = Liquid("mixture", ["A"])
+    feed, vessel = (
+        Feed("feed", fluid, F=0.01, c={"A": 100}),
+        CSTR("r", fluid, [Reaction("d", "A ->", k=0.02)], V=1),
+    )
+    model = line(feed, vessel, Product("out", fluid)).compile()
+    problem = {"maximize": feed.F * (100 - vessel.c["A"]), "over": {feed.F: (0.005, 0.08)}}
+    assert model.optimize(**problem).active_limits == ("`feed.F` ≤ 0.08 m^3/s",)
+    best = model.optimize(**problem, subject_to={"r.c[A]": (None, 50)})
+    assert best["feed.F"] == approx(0.02, rel=1e-8)
+    assert "`r.c[A]` ≤ 50 mol/m^3" in str(best)
+    with pytest.raises(
+        SolveError, match=r"infeasible.*`r\.c\[A\]` ≤ 10 .*`feed\.F` ≥ 0\.005.*= 20 "
+    ):
+        model.optimize(**problem, subject_to={"r.c[A]": (0, 10), "r.outlet.p": (0, 2e5)})
+
+
+def test_an_unstable_optimum_is_called_so(reactor):
+    with pytest.warns(FlowsheetWarning, match="unstable"):
+        best = reactor.optimize(
+            minimize="reactor.c[A]",
+            over={"coolant.T": (290, 310)},
+            subject_to={"reactor.T": (300, 350)},
+        )
+    assert best["reactor.T"] == approx(350)
+    assert "unstable" in str(best)

@@ -1,10 +1,12 @@
 """Take the measurements in turns, so that a change in the machine's pace hits all tools alike."""
 
+import compileall
 import subprocess
 import sys
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
 from dataclasses import dataclass, field
+from importlib import resources
 from typing import NamedTuple
 
 from benchmarks.runner import Runner, Timing
@@ -77,6 +79,9 @@ def _collect(results: Results, runners: Iterable[Runner]) -> None:
 
 def imports(results: Results, repeats: int, limit: float) -> None:
     """Time our import, and that of what we cannot do without, each in fresh processes."""
+    # An installer does this, as it did for the others; a checkout may have no bytecode.
+    for package in "flowsheet", "units":
+        compileall.compile_dir(str(resources.files(package)), quiet=2)
     timings = {tool: Timing() for tool in IMPORTS}
     for _ in range(repeats + 1):
         for tool, modules in IMPORTS.items():

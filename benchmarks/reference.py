@@ -4,7 +4,7 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.integrate import odeint
+from scipy.integrate import ode
 from scipy.sparse import csc_array, dia_array
 from scipy.sparse.linalg import spsolve
 
@@ -13,9 +13,11 @@ from benchmarks.problem import BAND, TIMES, Floats, rates, start
 
 @cache
 def simulate(stages: int) -> Floats:
-    """The run, at tolerances ten thousand times tighter than the benchmark's."""
-    options = {"rtol": 1e-12, "atol": 3e-12, "ml": BAND, "mu": BAND, "mxstep": 10**6}
-    return odeint(lambda x, _: rates(x), start(stages), TIMES, **options)
+    """The run by VODE, which no tool uses, at tolerances ten thousand times tighter."""
+    options = {"rtol": 1e-12, "atol": 3e-12, "lband": BAND, "uband": BAND, "nsteps": 10**6}
+    solver = ode(lambda _, x: rates(x)).set_integrator("vode", method="bdf", **options)
+    solver.set_initial_value(start(stages))
+    return np.array([start(stages), *(solver.integrate(t).copy() for t in TIMES[1:])])
 
 
 @cache

@@ -159,7 +159,7 @@ with open(sys.argv[1], "wb") as file:
 def test_three_thousand_stages_open_in_a_fresh_process(tmp_path):
     model = cascade.build(3000)
     point = model.evaluate({"r3000.c[A]": 7, "r2999.c[A]": 9, "r3000.T": 300})
-    (tmp_path / "large").write_bytes(pickle.dumps((model, copy.deepcopy(point))))
+    (tmp_path / "large").write_bytes(pickle.dumps((model, point)))
     script = """
 import math, pickle, sys
 model, point = pickle.load(open(sys.argv[1], "rb"))

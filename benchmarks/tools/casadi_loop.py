@@ -26,7 +26,9 @@ class Cascade:
 
     @cached_property
     def rootfinder(self) -> casadi.Function:
-        return casadi.rootfinder("rest", "newton", self.function, {"linear_solver": "csparse"})
+        # The default, 1e-12, lies below the rounding of the rates at 3,000 stages.
+        options = {"abstol": 1e-10, "linear_solver": "csparse"}
+        return casadi.rootfinder("rest", "newton", self.function, options)
 
     @cached_property
     def jacobians(self) -> casadi.Function:

@@ -9,8 +9,7 @@ import traceback
 import uuid
 import warnings
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from functools import lru_cache
+from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import joblib
@@ -28,14 +27,23 @@ Heard: TypeAlias = tuple[Warning, str, int]  # with its file and line
 
 # Neither the catching of warnings nor a model's caches can be shared by a worker's threads.
 ONE_AT_A_TIME = threading.Lock()
+MOST_KEPT = 4
+_opened: dict[str, Any] = {}
 
 
-@dataclass(frozen=True)
-class Parcel:
+class Parcel(NamedTuple):
     """Bytes that are known by a key, and are fetched only by a worker that lacks them."""
 
     key: str
-    fetch: Callable[[], Any] = field(compare=False)
+    fetch: Callable[[], Any]
+
+    def opened(self, read: Callable[[bytes], Any]) -> Any:
+        """What the bytes hold. A worker keeps the few that it used last."""
+        found = _opened.pop(self.key) if self.key in _opened else read(self.fetch())
+        if len(_opened) >= MOST_KEPT:
+            del _opened[next(iter(_opened))]
+        _opened[self.key] = found
+        return found
 
 
 class Cargo(NamedTuple):
@@ -75,12 +83,13 @@ def work(cargo: Cargo, number: int, case: bytes) -> tuple[int, bytes]:
     """The number of a case, with its result or error and its warnings."""
     # A sweep within a task stays in its worker.
     with ONE_AT_A_TIME, joblib.parallel_config(backend="sequential"):
-        model = _open_model(cargo.model)
+        model = cargo.model.opened(pickle.loads)
         system = model._system
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")  # the caller's own filters decide
             try:
-                result = _open_task(system, cargo.task)(model, unpack_beside(system, case))
+                task = cargo.task.opened(partial(unpack_beside, system))
+                result = task(model, unpack_beside(system, case))
             except Exception as error:
                 frames = "".join(traceback.format_tb(error.__traceback__)[1:])
                 error.add_note(f"Raised in a worker, at:\n{frames}".rstrip())
@@ -92,16 +101,6 @@ def work(cargo: Cargo, number: int, case: bytes) -> tuple[int, bytes]:
         except Exception as error:
             text = f"The result of case {number} cannot be pickled: {error}. Return plain values."
             return number, pack_beside(system, (ModelError(text), heard))
-
-
-@lru_cache(maxsize=2)
-def _open_model(parcel: Parcel) -> Any:
-    return pickle.loads(parcel.fetch())
-
-
-@lru_cache(maxsize=2)
-def _open_task(system: System, parcel: Parcel) -> Any:
-    return unpack_beside(system, parcel.fetch())
 
 
 class _Remade(NamedTuple):

@@ -80,6 +80,8 @@ def test_a_wrong_name_offers_the_nearest(command, words, nearest):
         "main()",
         "if __name__ == '__main__':\n    main()",
         "import sys\nsys.exit(main())",
+        "import logging\nlog = logging.getLogger(__name__)",
+        "def go():\n    main()\ngo()",
     ],
 )
 def test_main_runs_once(command, ending):
@@ -201,6 +203,8 @@ def test_users_folders_and_an_ascii_console_break_nothing(command):
         Path(folder, "__init__.py").write_text("raise RuntimeError('not the library')")
     assert "well posed" in python("-m", "flowsheet", "check", "cascade")
     Path("units/extra.py").write_text("NAME = 'A → B at 5 m³, α'", encoding="utf-8")
-    Path("mine.py").write_text(f"{PLANT}from units.extra import NAME\nprint(NAME)")
+    Path("mine.py").write_text(
+        f"{PLANT}import examples.cascade\nfrom units.extra import NAME\nprint(NAME)"
+    )
     said = python("-m", "flowsheet", "run", "mine.py", PYTHONIOENCODING="ascii")
     assert said == "A -> B at 5 m3, \\u03b1\n"

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 
 from flowsheet.command.figures import show_or_save
-from flowsheet.command.scripts import executed, locate, parse, shipped, top_level_names
+from flowsheet.command.scripts import executed, locate, parse, reached_names, shipped
 from flowsheet.errors import ModelError, unknown_name
 from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
@@ -38,13 +38,13 @@ def examples() -> int:
 def run(target: str) -> int:
     """Run an example or a file, and show or save its plots."""
     path = locate(target)
-    used = top_level_names(path)
+    used = reached_names(path)
     try:
         with executed(path, "__main__") as names:
             # A script that starts its own work must not have it done twice.
-            if "main" in names and used.isdisjoint({"main", "__name__"}):
+            if callable(names.get("main")) and used.isdisjoint({"main", "__main__"}):
                 names["main"]()
-            elif "build" in names and used.isdisjoint({"main", "build", "__name__"}):
+            elif callable(names.get("build")) and used.isdisjoint({"main", "build", "__main__"}):
                 _study(_built(names), _measures(names))
     except SystemExit as leaving:
         if leaving.code:
@@ -70,7 +70,7 @@ def copy(name: str, file: Path | None) -> int:
     if file.stem in ("flowsheet", "units"):
         raise ModelError(f"`{file}` would hide the package `{file.stem}`. Choose another name.")
     text = paths[name].read_text(encoding="utf-8")
-    _write(file, text + _RUNS_BY_ITSELF * ("__name__" not in top_level_names(paths[name])), "x")
+    _write(file, text + _RUNS_BY_ITSELF * ("__main__" not in reached_names(paths[name])), "x")
     print(f"Wrote {file}. Edit it, and then: flowsheet run {file}")
     return 0
 
@@ -99,7 +99,9 @@ def _load(path: Path) -> tuple[list[Model | Flowsheet], Sequence[str]]:
     matplotlib.use("agg")
     try:
         with redirect_stdout(io.StringIO()), executed(path, "__plant__") as names:
-            return [_built(names)] if "build" in names else _found(names, path), _measures(names)
+            return [_built(names)] if callable(names.get("build")) else _found(
+                names, path
+            ), _measures(names)
     except ModelError as error:
         # A plant that its file fails to compile can still be checked and drawn.
         for frame, _ in traceback.walk_tb(error.__traceback__):

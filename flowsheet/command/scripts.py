@@ -45,12 +45,23 @@ def parse(path: Path) -> ast.Module:
     return ast.parse(path.read_bytes(), str(path))
 
 
-def top_level_names(path: Path) -> set[str]:
-    """The names that a file reads outside its functions and classes."""
-    definitions = ast.FunctionDef | ast.ClassDef
-    statements = (node for node in parse(path).body if not isinstance(node, definitions))
-    nodes = (node for statement in statements for node in ast.walk(statement))
-    return {n.id for n in nodes if isinstance(n, ast.Name) and isinstance(n.ctx, ast.Load)}
+def reached_names(path: Path) -> set[str]:
+    """The names that a file's top level reads, itself or through its functions.
+
+    A guard `if __name__ == "__main__"` counts as the name `__main__`.
+    """
+    body = parse(path).body
+    unreached = {n.name: n for n in body if isinstance(n, ast.FunctionDef | ast.ClassDef)}
+    waiting, names = [node for node in body if node not in unreached.values()], set()
+    while waiting:
+        for node in ast.walk(waiting.pop()):
+            if isinstance(node, ast.Constant) and node.value == "__main__":
+                names.add("__main__")
+            elif isinstance(node, ast.Name) and isinstance(node.ctx, ast.Load):
+                names.add(node.id)
+                if node.id in unreached:
+                    waiting.append(unreached.pop(node.id))
+    return names
 
 
 @contextmanager
@@ -79,12 +90,13 @@ def executed(path: Path, name: str) -> Iterator[dict[str, Any]]:
 
 @dataclass
 class _Library:
-    """Keeps `units` the library's, and lets `units.mine` come from a user's folder of that name."""
+    """Keeps `units` and `examples` ours, and adds the modules in a user's folder of that name."""
 
     folder: Path
 
     def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, [str(ROOT)]) if name == "units" else None
-        if spec and spec.submodule_search_locations:
-            spec.submodule_search_locations.append(str(self.folder / name))
+        spec = PathFinder.find_spec(name, [str(ROOT)]) if name in ("units", "examples") else None
+        if spec and (places := spec.submodule_search_locations):
+            # The library's modules import each other, so none of them may be displaced.
+            places.insert(len(places) if name == "units" else 0, str(self.folder / name))
         return spec

@@ -2,7 +2,7 @@
 
 from math import sqrt
 
-from flowsheet import Flowsheet, Model, Step, to_si
+from flowsheet import Flowsheet, Model, Step, Value, to_si
 from units import Feed, Liquid, Product, Pump, Splitter, Tank, Valve
 
 MEASURES = "cm", "cm^3/s"
@@ -11,7 +11,7 @@ AREAS = "28 cm^2", "32 cm^2", "28 cm^2", "32 cm^2"
 HOLES = "0.071 cm^2", "0.057 cm^2", "0.071 cm^2", "0.057 cm^2"
 
 # Each pump delivers its gain, in cm³/s for each volt, times its voltage.
-SECOND_SETTING = {
+SECOND_SETTING: dict[str, Value] = {
     "pump1.F": f"{3.14 * 3.15} cm^3/s",
     "pump2.F": f"{3.29 * 3.15} cm^3/s",
     "split1.fraction[0]": 0.43,

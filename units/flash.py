@@ -8,6 +8,7 @@ from casadi import SX, log10
 
 from flowsheet import Balance, Equation, Limit, Relation, Value
 from units.boundaries import ATMOSPHERE
+from units.fluids import BySpecies
 from units.molar import Mixture, mean
 from units.ports import HeatPort, Outlet, total
 from units.separator import Separator
@@ -85,8 +86,9 @@ class RaoultFlash(Drum):
 
         dM/dt      = F − L − V
         d(M x)/dt  = F z − L x − V y
-        d(M h)/dt  = F h_feed − L h − V H + Q
-        y = x p_sat(T)/p,   Σ y = 1,   h = Σ x cp T,   H = Σ y (cp T + latent_heat)
+        dU/dt      = F h_feed − L h − V H + Q,   U = M h
+        y = K x,   K = p_sat(T)/p,   Σ y = 1
+        h = Σ x cp T,   H = Σ y (cp T + latent_heat)
 
     Flows are molar. The liquid holdup `M` is held, and the vapour's is neglected. The liquid is at
     its bubble point, so `T` follows from `x`, and the energy balance gives `V`. The heat Q comes
@@ -94,8 +96,8 @@ class RaoultFlash(Drum):
     and `liquid`. The vapour leaves condensed at `T`, having given up `Q_condenser`. It starts at
     `x0`, or else as its feed. It is one-way, and stops if it loses either phase.
 
-    States: `x[s]`, but for the last species. Variables: `T`, `y[s]`, `F`, `L`, `V`, `Q_condenser`.
-    Parameters: `M`, `p`.
+    States: `x[s]`, but for the last species. Variables: `T`, `y[s]`, `K[s]`, `F`, `L`, `V`, `h`,
+    `H`, `Q_condenser`. Parameters: `M`, `p`.
     """
 
     def __init__(
@@ -117,6 +119,9 @@ class RaoultFlash(Drum):
         boiling = {s: B / (A - log10(self.p / u)) - C for s, (A, B, C, u) in fluid.antoine.items()}
         self.T = self.variable("T", "K", low=0, guess=mean(boiling, self._z))
         self.V = self.variable("V", "mol/s")
+        self.K = BySpecies((s, self.variable(f"K[{s}]", "1")) for s in fluid.species)
+        self.h_feed, self.h, self.H = (self.variable(n, "J/mol") for n in ("h_feed", "h", "H"))
+        self.U = self.variable("U", "J")
         self.Q_condenser = self.variable("Q_condenser", "W")
 
     def equations(self) -> Iterator[Relation]:
@@ -128,18 +133,24 @@ class RaoultFlash(Drum):
             "Warm the feed, add heat, or lower `p`.",
         )
         yield from self._material("More boils off than is fed: give less heat, or raise `p`.")
-        for s in fluid.species:
-            yield Equation(f"raoult[{s}]", y[s], x[s] * fluid.vapour_pressure(s, T) / self.p)
+        for s, K in self.K.items():
+            yield Equation(f"volatility[{s}]", K, fluid.vapour_pressure(s, T) / self.p)
+            yield Equation(f"raoult[{s}]", y[s], K * x[s])
         yield Equation("bubble point", total(list(y.values())), 1)
         yield Equation("wall", self.wall.T, T)
-        yield Equation("condenser", self.Q_condenser, self.V * mean(fluid.latent_heat, y))
 
-        def cp(fractions: Mapping[str, SX]) -> SX:
-            return fluid.density * fluid.heat_capacity * fluid.molar_volume_at(fractions)
+        def sensible(fractions: Mapping[str, SX], T: SX) -> SX:
+            return fluid.density * fluid.heat_capacity * fluid.molar_volume_at(fractions) * T
 
+        latent = mean(fluid.latent_heat, y)
+        yield Equation("feed enthalpy", self.h_feed, sensible(self._z, self.inlet.T))
+        yield Equation("liquid enthalpy", self.h, sensible(x, T))
+        yield Equation("vapour enthalpy", self.H, sensible(y, T) + latent)
+        yield Equation("held enthalpy", self.U, self.M * self.h)
+        yield Equation("condenser", self.Q_condenser, self.V * latent)
         yield Balance(
             "energy",
-            self.M * cp(x) * T,
-            inflow=self.F * cp(self._z) * self.inlet.T + self.wall.Q,
-            outflow=(self.L * cp(x) + self.V * cp(y)) * T + self.Q_condenser,
+            self.U,
+            inflow=self.F * self.h_feed + self.wall.Q,
+            outflow=self.L * self.h + self.V * self.H,
         )

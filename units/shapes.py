@@ -124,15 +124,15 @@ class SphericalTank(Contoured):
 
 
 class ShapedTank(Contoured):
-    """A `Tank` of any shape: `volume=lambda h: …` gives the m³ below a level in m.
+    """A `Tank` of any shape: `volume=lambda h: …` gives the volume below a level.
 
-        V = volume(h),   so that the section is dV/dh
+        V = unit³ · volume(h/unit),   so that the section is dV/dh
 
+    The formula is in plain numbers: m and m³, or with `unit="1 cm"`, cm and cm³.
     The volume must be 0 at the bottom, and rise all the way to `height`, where the tank spills. It
     takes a `Tank`'s other arguments. 1e-7 of the mean section is added at every level.
 
-    States: `h`, `c[s]`, `T`. Variables: `V`, `spill`. Parameters: `height`, `p`, `g`, and
-    `scale`, a factor of 1 on the volume.
+    States: `h`, `c[s]`, `T`. Variables: `V`, `spill`. Parameters: `height`, `unit`, `p`, `g`.
     """
 
     def __init__(
@@ -142,12 +142,14 @@ class ShapedTank(Contoured):
         *,
         volume: Callable[[SX], SX],
         height: Value,
+        unit: Value = 1,
         **options: Unpack[TankOptions],
     ) -> None:
         super().__init__(name, fluid, height, **options)
         if not callable(volume):
             raise ModelError(f"`{name}.volume` is a function, as in `lambda h: 2 * h**2`.")
-        top = to_si(height, "m", f"{name}.height")
+        self.unit = self.parameter("unit", unit, "m", positive=True)
+        top = to_si(height, "m", f"{name}.height") / to_si(unit, "m", f"{name}.unit")
         samples = [float(SX(volume(SX(top * k / 100)))) for k in range(101)]
         if samples[0] != 0 or not all(a < b for a, b in pairwise(samples)):
             raise ModelError(
@@ -155,8 +157,6 @@ class ShapedTank(Contoured):
                 "Give the volume below a level, not the section at it."
             )
         self._formula = volume
-        # The formula's numbers carry no measures, and a factor with none says so to `check`.
-        self.scale = self.parameter("scale", 1, positive=True)
 
     def _shape(self, h: SX) -> SX:
-        return self.scale * self._formula(h)
+        return self.unit**3 * self._formula(h / self.unit)

@@ -65,7 +65,7 @@ class Vessel(Manifold):
         if T0 is not None:
             fluid.require_temperature(f"{self.name}.T0")
         if T is not None:
-            self.T = self.input("T", T, "K", positive=True) if walled else T
+            self.T: SX = self.input("T", T, "K", positive=True) if walled else T
         elif fluid.has_temperature:
             self.T = self._state("T", "K", T0)
         if fluid.has_temperature:

@@ -78,7 +78,7 @@ def client():
 def where(request):
     """Sweeps run in this process, on two local workers, or on the cluster."""
     if request.param == "dask":
-        request.getfixturevalue("client").wait_for_workers(2)
+        request.getfixturevalue("client").wait_for_workers(2, timeout=60)
     settings = {"here": {"n_jobs": 1}, "local": {"n_jobs": 2}, "dask": {"backend": "dask"}}
     with joblib.parallel_config(**settings[request.param]):
         yield request.param
@@ -224,7 +224,13 @@ def test_the_loss_of_a_worker_costs_nothing(model, where, tmp_path):
 
 @on_workers
 def test_a_case_that_always_kills_its_worker_costs_no_other(model, where):
-    results = model.sweep(lambda _, case: os._exit(1) if case == 2 else case, range(8))
+    def task(_, case):
+        if case == 2:
+            time.sleep(0.5)  # Dask may not replace a worker that dies in the moment of its start
+            os._exit(1)
+        return case
+
+    results = model.sweep(task, range(8))
     deadly = results.pop(2)
     assert isinstance(deadly, SolveError)
     assert "Case 2 ended the process" in str(deadly)

@@ -17,12 +17,13 @@ from flowsheet.analysis.sweeps.worker import Cargo, Parcel
 def delivered(backend: Any, cargo: Cargo) -> Iterator[tuple[Any, Cargo]]:
     """A backend for the same cluster, and a cargo that refers to the copy on each worker."""
     client, name = backend.client, f"flowsheet-{cargo.task.key}"
-    timeout = backend.wait_for_workers_timeout
+    steadfast = _Backend(client=client, **backend.submit_kwargs)
+    steadfast.threads = backend.effective_n_jobs(-1)
     # Scattered data is lost with its worker, whereas a plugin also reaches those that join later.
     client.register_plugin(_Store(cargo), name=name)
     try:
         yield (
-            _Backend(client=client, wait_for_workers_timeout=timeout, **backend.submit_kwargs),
+            steadfast,
             Cargo(*(Parcel(p.key, partial(_stored, name, k)) for k, p in enumerate(cargo))),
         )
     finally:
@@ -39,9 +40,11 @@ def _stored(name: str, part: int) -> Any:
 
 
 class _Backend(DaskDistributedBackend):  # type: ignore[misc]
+    threads: int
+
     def effective_n_jobs(self, n_jobs: int) -> int:
-        # With one worker left, joblib would run the cases in the caller's own process.
-        return max(int(super().effective_n_jobs(n_jobs)), 2)
+        # While workers restart, joblib would give up on none, and on one run the cases itself.
+        return max(self.threads, 2)
 
     def submit(self, batch: Any, callback: Callable[[list[None]], None]) -> Any:
         def report_loss(future: Any) -> None:

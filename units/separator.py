@@ -53,7 +53,7 @@ class Separator(Unit):
             )
             for s in others
         )
-        x[last] = self.variable(f"x[{stage}{last}]", "1", low=0)
+        x[last] = self.variable(f"x[{stage}{last}]", "1", low=0, guess=0.5)
         return x
 
     def _vapour(self, stage: str = "") -> BySpecies[SX]:

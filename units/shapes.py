@@ -7,7 +7,7 @@ from itertools import pairwise
 from math import pi
 from typing import TypedDict, Unpack
 
-from casadi import SX, if_else
+from casadi import SX, fmax, if_else
 
 from flowsheet import ModelError, Relation, Value, to_si, usually
 from units.boundaries import ATMOSPHERE
@@ -15,6 +15,7 @@ from units.fluids import GRAVITY, Liquid
 from units.tanks import LevelVessel
 
 STEM = 1e-7  # of the mean section: added everywhere, so that a tip fills at a finite speed
+NECK = 1e-3  # of the mean section, added over this share of the height: the same for a pointed top
 
 
 class TankOptions(TypedDict, total=False):
@@ -66,7 +67,8 @@ class Contoured(LevelVessel):
     def _volume_at(self, h: SX | float) -> SX:
         h, top = SX(h), self.height
         inside = if_else(h > 0, if_else(h <= top, h, top), 0)
-        return usually(self._shape(h), self._shape(inside) + STEM * self._shape(top) * h / top)
+        added = STEM * h / top + NECK * fmax(h / top - (1 - NECK), 0)
+        return usually(self._shape(h), self._shape(inside) + added * self._shape(top))
 
 
 class ConicalTank(Contoured):
@@ -75,7 +77,7 @@ class ConicalTank(Contoured):
         V = π h (d₀² + d₀ d + d²)/12,   where d is the diameter at the level h
 
     It takes a `Tank`'s other arguments, and spills at `height`. So that the tip can fill and run
-    dry, 1e-7 of the mean section is added at every level.
+    dry, the shape is widened by about a millionth of its volume.
 
     States: `h`, `c[s]`, `T`. Variables: `V`, `spill`.
     Parameters: `diameter`, `bottom_diameter` (if given), `height`, `p`, `g`.
@@ -109,7 +111,7 @@ class SphericalTank(Contoured):
         V = π h² (3 height − 2 h)/6
 
     It takes a `Tank`'s other arguments, and spills when full. So that the poles can fill and run
-    dry, 1e-7 of the mean section is added at every level.
+    dry, the shape is widened by about a millionth of its volume.
 
     States: `h`, `c[s]`, `T`. Variables: `V`, `spill`. Parameters: `height`, `p`, `g`.
     """
@@ -130,7 +132,7 @@ class ShapedTank(Contoured):
 
     The formula is in plain numbers: m and m³, or with `unit="1 cm"`, cm and cm³.
     The volume must be 0 at the bottom, and rise all the way to `height`, where the tank spills. It
-    takes a `Tank`'s other arguments. 1e-7 of the mean section is added at every level.
+    takes a `Tank`'s other arguments. The shape is widened by about a millionth of its volume.
 
     States: `h`, `c[s]`, `T`. Variables: `V`, `spill`. Parameters: `height`, `unit`, `p`, `g`.
     """

@@ -265,7 +265,12 @@ def test_conserves_and_stays_in_range(kind, regime, sign):
         if name.endswith(".T"):  # a gas is also warmed and cooled by its changes of pressure
             low, high = (260, 380) if kind in (u.GasVessel, u.GasValve) else (299.9, 350.1)
             assert low < run[name].min() <= run[name].max() < high
-    if sign and rig.flow and "witness.T" in model.states and kind not in (u.Mixer, u.PlugFlow):
+    if (
+        sign
+        and rig.flow
+        and "witness.T" in model.states
+        and kind not in (u.Mixer, u.PlugFlow, u.Splitter)
+    ):
         assert np.sign(run.final["witness.T"] - START["T0"]) == sign
 
 

@@ -142,9 +142,9 @@ def test_a_check_valve_holds_the_line_when_the_pump_trips():
     fluid = water()
     pump = u.CentrifugalPump("pump", fluid, head=30, F_max=0.02)
     check = u.CheckValve("check", fluid, Cv=1e-4, leak=1e-4)
-    pipe = u.Pipe("pipe", fluid, length=100, diameter=0.1, friction=0.02, rise=10)
-    model = between(fluid, pump, check, pipe, up=ATM).compile()
-    run = model.simulate(30, start=model.steady_state(), inputs={"pump.speed": Step(at=1, to=0)})
+    pipe = u.Pipe("pipe", fluid, length=100, diameter=0.1, friction=0.02, rise=10, F0=0.01)
+    model = between(fluid, pump, check, pipe, up=5e5, down=5e5).compile()
+    run = model.simulate(30, inputs={"pump.speed": Step(at=1, to=0)})
     assert run.final["pipe.F"] == approx(-1e-8 * sqrt(1e4 * G), rel=1e-4)
 
 

@@ -1,0 +1,54 @@
+"""Rewrite the reference in units.md from the docstrings: `python docs/units_reference.py`."""
+
+from __future__ import annotations
+
+import inspect
+import textwrap
+from pathlib import Path
+
+import units
+from units.vessel import Vessel
+
+PAGE = Path(__file__).with_name("units.md")
+MARK = "<!-- What follows is written by docs/units_reference.py from the docstrings. -->\n"
+SECTIONS = {
+    "Fluids and reactions": "Liquid Mixture Antoine IdealGas Reaction Arrhenius",
+    "Feeds, products and junctions": "Feed Product Mixer Splitter",
+    "Flow": "Valve EqualPercentageValve CheckValve Pump CentrifugalPump Pipe",
+    "Tanks and reactors": "Tank ConicalTank SphericalTank ShapedTank CSTR Batch FedBatch PlugFlow",
+    "Heat": "Jacket Heater Surroundings ThermalMass Exchanger",
+    "Separation": "Flash RaoultFlash Column",
+    "Gas": "GasVessel GasValve",
+    "Blocks and controllers": "Sensor DeadTime LeadLag TransferFunction PID OnOff",
+    "Ports": "Inlet Outlet HeatPort",
+}
+
+
+def call(kind: type) -> str:
+    """How a class is called, with its defaults and without its annotations."""
+    signature = inspect.signature(kind)
+    bare = [p.replace(annotation=p.empty) for p in signature.parameters.values()]
+    text = f"{kind.__name__}{signature.replace(parameters=bare, return_annotation=signature.empty)}"
+    return textwrap.fill(text, 96, subsequent_indent="    ")
+
+
+def prose(kind: type) -> str:
+    """A docstring as Markdown, in which its indented equations are blocks of code."""
+    first, _, rest = (kind.__doc__ or "").partition("\n")
+    return f"{first}\n{textwrap.dedent(rest)}".strip()
+
+
+def page() -> str:
+    """The page as it should be."""
+    parts = [PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK.strip()]
+    parts += ["## The balances of every vessel", prose(Vessel)]
+    for title, names in SECTIONS.items():
+        parts.append(f"## {title}")
+        for name in names.split():
+            kind = getattr(units, name)
+            parts += [f"### {name}", f"```text\n{call(kind)}\n```", prose(kind)]
+    return "\n\n".join(parts) + "\n"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page(), encoding="utf-8")

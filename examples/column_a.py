@@ -58,4 +58,5 @@ def main() -> None:
 
     more_reflux = {"column.L": Step(at="20 min", by="0.005 kmol/min")}
     run = model.simulate("800 min", start=point, inputs=more_reflux)
-    run.to(*MEASURES).plot(top, bottom, "column.L")
+    impurities = f"column.x[{STAGES},B]", bottom
+    run.to(*MEASURES).plot(*impurities, "column.L")

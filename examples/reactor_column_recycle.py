@@ -62,5 +62,5 @@ def main() -> None:
             f"recycle {steady.to('kmol/h')['column.D']:.0f} kmol/h "
             f"({steady['column.D'] / point['column.D'] - 1:+5.0%})"
         )
-    run = model.simulate("60 h", start=point, inputs={"feed.N": Step(at="2 h", by="10 kmol/h")})
+    run = model.simulate("30 h", start=point, inputs={"feed.N": Step(at="2 h", by="10 kmol/h")})
     run.to(*MEASURES).plot("feed.N", "column.D", "column.B", "reactor.h", "column.x[1,A]")

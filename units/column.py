@@ -37,8 +37,8 @@ class Column(Separator):
     balance: if the fluid has a temperature, both leave at `T`. Every stage starts at `x0`, or else
     as the feed. It is one-way, and stops if a stage runs dry.
 
-    States: `M[i]`, and `x[i,s]` but for the last species. Variables: `y[i,s]`, `L[i]`, `F`.
-    Inputs: `L`, `V`, `D`, `B`, `T`.
+    States: `M[i]`, and `x[i,s]` but for the last species. Variables: `y[i,s]`, `L[i]`, `F`,
+    `z[s]`. Inputs: `L`, `V`, `D`, `B`, `T`.
     Parameters: `M0`, `L0`, `F0`, `tau`, `p`. In Python, `x[i][s]` is the symbol of `x[i,s]`.
     """
 
@@ -129,7 +129,8 @@ class Column(Separator):
             yield Balance(
                 f"species[{i},{s}]",
                 M * x[i][s],
-                inflow=total([flow * z[s] for flow, z in entering]) + (self._fed(s) if fed else 0),
+                inflow=total([flow * z[s] for flow, z in entering])
+                + (self.F * self.z[s] if fed else 0),
                 outflow=total([flow * z[s] for flow, z in leaving]),
             )
         yield self._summation(x[i], f"summation[{i}]")

@@ -37,7 +37,7 @@ class Drum(Separator):
         yield Balance("moles", M, inflow=self.F, outflow=L + V)
         for s in self.fluid.species[:-1]:
             yield Balance(
-                f"species[{s}]", M * x[s], inflow=self._fed(s), outflow=L * x[s] + V * y[s]
+                f"species[{s}]", M * x[s], inflow=self.F * self.z[s], outflow=L * x[s] + V * y[s]
             )
         yield self._summation(x)
         yield from self._send(self.vapour, V, y)
@@ -56,8 +56,8 @@ class Flash(Drum):
     condensed. There is no energy balance: if the fluid has a temperature, both leave at `T`. It
     starts at `x0`, or else as its feed. It is one-way, and stops if V exceeds F.
 
-    States: `x[s]`, but for the last species. Variables: `y[s]`, `F`, `L`. Inputs: `V`, `T`.
-    Parameters: `M`, `p`.
+    States: `x[s]`, but for the last species. Variables: `y[s]`, `F`, `z[s]`, `L`.
+    Inputs: `V`, `T`. Parameters: `M`, `p`.
     """
 
     def __init__(
@@ -96,8 +96,8 @@ class RaoultFlash(Drum):
     and `liquid`. The vapour leaves condensed at `T`, having given up `Q_condenser`. It starts at
     `x0`, or else as its feed. It is one-way, and stops if it loses either phase.
 
-    States: `x[s]`, but for the last species. Variables: `T`, `y[s]`, `K[s]`, `F`, `L`, `V`, `h`,
-    `H`, `Q_condenser`. Parameters: `M`, `p`.
+    States: `x[s]`, but for the last species. Variables: `T`, `y[s]`, `K[s]`, `F`, `z[s]`, `L`, `V`,
+    `h`, `H`, `Q_condenser`. Parameters: `M`, `p`.
     """
 
     def __init__(
@@ -117,7 +117,7 @@ class RaoultFlash(Drum):
         )
         self.wall = self.port("wall", HeatPort())
         boiling = {s: B / (A - log10(self.p / u)) - C for s, (A, B, C, u) in fluid.antoine.items()}
-        self.T = self.variable("T", "K", low=0, guess=mean(boiling, self._z))
+        self.T = self.variable("T", "K", low=0, guess=mean(boiling, self.z))
         self.V = self.variable("V", "mol/s")
         self.K = BySpecies((s, self.variable(f"K[{s}]", "1")) for s in fluid.species)
         self.h_feed, self.h, self.H = (self.variable(n, "J/mol") for n in ("h_feed", "h", "H"))
@@ -143,7 +143,7 @@ class RaoultFlash(Drum):
             return fluid.density * fluid.heat_capacity * fluid.molar_volume_at(fractions) * T
 
         latent = mean(fluid.latent_heat, y)
-        yield Equation("feed enthalpy", self.h_feed, sensible(self._z, self.inlet.T))
+        yield Equation("feed enthalpy", self.h_feed, sensible(self.z, self.inlet.T))
         yield Equation("liquid enthalpy", self.h, sensible(x, T))
         yield Equation("vapour enthalpy", self.H, sensible(y, T) + latent)
         yield Equation("held enthalpy", self.U, self.M * self.h)

@@ -188,10 +188,10 @@ def root_of_drop(inlet: Inlet, outlet: Outlet, boost: SX | float = 0) -> SX:
     return usually(sqrt(drop), supply * signed_root(drop))
 
 
-def signed_root(drop: SX) -> SX:
+def signed_root(drop: SX, band: float = BAND) -> SX:
     """sign(Δp) √|Δp|, joined across zero by the cubic that matches its value and its slope."""
-    x = drop / BAND
-    return if_else(fabs(x) > 1, sign(drop) * sqrt(fabs(drop)), BAND**0.5 * (5 * x - x**3) / 4)
+    x = drop / band
+    return if_else(fabs(x) > 1, sign(drop) * sqrt(fabs(drop)), band**0.5 * (5 * x - x**3) / 4)
 
 
 def coefficient(name: str, Cv: Value | None, Kv: Value | None) -> float:

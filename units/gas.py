@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from casadi import SX, fabs, fmin, if_else, sign, sqrt
+from casadi import SX, fmax, fmin, if_else, sqrt
 
 from flowsheet import Balance, Equation, ModelError, Relation, Value, to_si, usually
 from units.boundaries import ATMOSPHERE
@@ -17,6 +17,9 @@ from units.reactions import Reaction, runnable
 
 STANDARD_TEMPERATURE = 298.15
 GAMMA_OF_AIR = 1.4
+# A vessel's pressure carries the solver's relative error. A narrower band would let that noise
+# breathe gas in and out through the valve.
+BAND = 1e-5
 
 
 class GasVessel(Manifold):
@@ -127,14 +130,15 @@ class GasValve(Manifold):
     """A valve for a gas, which chokes, by the sizing law of IEC 60534. It can shut and reverse.
 
         x = min(Δp/p, x_choked),   x_choked = xT · γ/1.4
-        F = Cv · opening · (1 − x/(3 x_choked)) · √(x p · water_density/ρ)
+        F = Cv · opening · Y · √(x p · water_density/ρ),   Y = 1 − x/(3 x_choked)
         N = F p/(R T)
 
     F, p, T, ρ and γ are those upstream. Once choked, the molar flow `N` no longer depends on the
     pressure downstream. The temperature passes through. `Cv` and `Kv` are as for a `Valve`, rated
-    with water, and so is the band around Δp = 0.
+    with water. The law is exact where x > 1e-5; below that, a cubic keeps its slope finite.
 
-    Input: `opening`, from 0 to 1. Variables: `N`, `x`. Parameters: `Cv`, `xT`.
+    Input: `opening`, from 0 to 1. Variables: `N`, `x`, `x_choked`, `Y`, `gamma`, `density`.
+    Parameters: `Cv`, `xT`.
     """
 
     icon = "valve"
@@ -156,7 +160,11 @@ class GasValve(Manifold):
         self.opening = self.input("opening", opening, "1", low=0, high=1)
         self.xT = self.parameter("xT", xT, "1", positive=True, high=1)
         self.water_density = self.parameter("water_density", 1000, "kg/m^3", positive=True)
-        self.N, self.x = self.variable("N", "mol/s"), self.variable("x", "1")
+        self.N = self.variable("N", "mol/s")
+        self.density = self.variable("density", "kg/m^3")
+        self.gamma, self.x_choked, self.x, self.Y = (
+            self.variable(ratio, "1") for ratio in ("gamma", "x_choked", "x", "Y")
+        )
 
     def equations(self) -> Iterator[Relation]:
         inlet, outlet, gas = self.inlet, self.outlet, self.fluid
@@ -167,14 +175,16 @@ class GasValve(Manifold):
 
         p, RT = upstream(inlet.p, outlet.p), gas.R * upstream(inlet.T, outlet.back.T)
         y = {s: upstream(y_in[s], y_back[s]) for s in gas.species}
-        cp, molar_mass = mean(gas.cp, y), mean(gas.molar_mass, y)
-        choked = self.xT * cp / (cp - gas.R) / GAMMA_OF_AIR
+        cp, choked = mean(gas.cp, y), self.x_choked
+        yield Equation("gas law", self.density, mean(gas.molar_mass, y) * p / RT)
+        yield Equation("heat capacities", self.gamma, cp / (cp - gas.R))
+        yield Equation("choking", choked, self.xT * self.gamma / GAMMA_OF_AIR)
         yield Equation("pressure ratio", self.x, fmin(upstream(drop, -drop) / p, choked))
-        effective = if_else(fabs(drop) < choked * p, drop, sign(drop) * choked * p)
-        root = usually(sqrt(self.x * p), signed_root(effective))
-        expansion = 1 - self.x / (3 * choked)
-        moles = sqrt(self.water_density * p / (molar_mass * RT))
-        yield Equation("flow", self.N, self.Cv * self.opening * expansion * root * moles)
+        effective = fmax(fmin(drop / p, choked), -choked)
+        root = usually(sqrt(self.x * p), sqrt(p) * signed_root(effective, BAND))
+        yield Equation("expansion", self.Y, 1 - self.x / (3 * choked))
+        F = self.Cv * self.opening * self.Y * root * sqrt(self.water_density / self.density)
+        yield Equation("flow", self.N, F * p / RT)
         sides: list[tuple[Stream, Contents, SX, dict[str, SX]]] = [
             (outlet, outlet, inlet.T, y_in),
             (inlet, inlet.back, outlet.back.T, y_back),

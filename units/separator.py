@@ -15,7 +15,7 @@ MISFIT = 0.1  # the share of its volume by which a feed's species may fail to fi
 
 
 class Separator(Unit):
-    """A one-way unit at a set pressure, which counts in moles. `F` is its molar feed."""
+    """A one-way unit at a set pressure, which counts in moles. Its feed is `F`, of `z`."""
 
     def __init__(self, name: str, fluid: Mixture, p: Value, x0: Mapping[str, Value] | None) -> None:
         super().__init__(name)
@@ -24,7 +24,7 @@ class Separator(Unit):
         self.p = self.parameter("p", p, "Pa", positive=True)
         self.F = self.variable("F", "mol/s")
         self._x0 = {} if x0 is None else fluid.fractions(x0, f"{name}.x0")
-        self._z = mole_fractions(self.inlet.c)
+        self.z = BySpecies((s, self.variable(f"z[{s}]", "1")) for s in fluid.species)
 
     def _require(self, **properties: object) -> None:
         for name, given in properties.items():
@@ -48,7 +48,7 @@ class Separator(Unit):
             (
                 s,
                 self.variable(
-                    f"x[{stage}{s}]", "1", start=self._x0.get(s), low=0, high=1, guess=self._z[s]
+                    f"x[{stage}{s}]", "1", start=self._x0.get(s), low=0, high=1, guess=self.z[s]
                 ),
             )
             for s in others
@@ -72,13 +72,12 @@ class Separator(Unit):
         for s in x:
             yield Equation(f"equilibrium[{stage}{s}]", y[s], alpha[s] * x[s] / mean)
 
-    def _fed(self, species: str) -> SX:
-        return self.inlet.F * self.inlet.c[species]
-
     def _receive(self) -> Iterator[Relation]:
         inlet, fluid = self.inlet, self.fluid
         yield Equation("inlet.pressure", inlet.p, self.p)
-        yield Equation("feed", self.F, total([self._fed(s) for s in fluid.species]))
+        yield Equation("feed", self.F, inlet.F * total(list(inlet.c.values())))
+        for s, fraction in mole_fractions(inlet.c).items():
+            yield Equation(f"feed[{s}]", self.z[s], fraction)
         filled = total([fluid.molar_volume[s] * c for s, c in inlet.c.items()])
         yield Limit(
             "feed composition",

@@ -139,9 +139,7 @@ def batch():
 def fed_batch():
     fluid = solution()
     unit = u.FedBatch("unit", fluid, [reaction()], V0=0.1, **START)
-    return by_pressure(line(ends(fluid)[0], u.Pipe("pipe", fluid, **PIPE), unit))._replace(
-        flow=None
-    )
+    return by_pressure(line(ends(fluid)[0], valve(fluid), unit))._replace(flow=None)
 
 
 def gas_line():
@@ -265,12 +263,9 @@ def test_conserves_and_stays_in_range(kind, regime, sign):
         if name.endswith(".T"):  # a gas is also warmed and cooled by its changes of pressure
             low, high = (260, 380) if kind in (u.GasVessel, u.GasValve) else (299.9, 350.1)
             assert low < run[name].min() <= run[name].max() < high
-    if (
-        sign
-        and rig.flow
-        and "witness.T" in model.states
-        and kind not in (u.Mixer, u.PlugFlow, u.Splitter)
-    ):
+    # What reaches the witness is the hot feed or the cold product, unless the unit blends or cools.
+    unchanged = kind not in (u.Mixer, u.PlugFlow, u.Splitter) and "witness.T" in model.states
+    if sign and rig.flow and unchanged:
         assert np.sign(run.final["witness.T"] - START["T0"]) == sign
 
 

@@ -109,3 +109,23 @@ def test_a_feed_with_an_unlisted_solvent_is_refused():
     plant = separating(u.Flash("drum", ternary(), M=1, V=0.1), F=1e-3, c={"A": 1000})
     with pytest.raises(SolveError, match=r"drum\.inlet.*no solvent"):
         plant.compile().steady_state()
+
+
+def test_a_hot_reactor_and_a_pump_feed_a_flash_of_three_species():
+    tables = ANTOINE | {"C": (7.0, 1470.0, 214.0)}
+    laws = {s: u.Antoine(*t, pressure="mmHg", temperature="degC") for s, t in tables.items()}
+    fluid = u.Mixture(
+        "fluid", laws, molar_volume=1e-4, heat_capacity=1800, antoine=laws, latent_heat=3e4
+    )
+    feed = u.Feed("feed", fluid, p=5e5, T=400, z={"A": 0.6, "B": 0.3})
+    reactor = u.CSTR("reactor", fluid, [u.Reaction("r", "A -> C", k=0.01, heat=-2e4)], V=0.01)
+    drum = u.RaoultFlash("drum", fluid, M=50)
+    plant = line(feed, reactor, u.Pump("pump", fluid, F=1e-4), drum)
+    plant.connect(drum.vapour, u.Product("top", fluid))
+    plant.connect(drum.liquid, u.Product("bottom", fluid))
+    point = plant.compile().steady_state()
+    T, V = point["drum.T"], point["drum.V"]
+    K = np.array([10 ** (A - B / (T - 273.15 + C)) for A, B, C in tables.values()])
+    K *= 133.322387415 / ATM
+    assert sum([0.3, 0.3, 0.4] * (K - 1) / (1 + V * (K - 1))) == approx(0, abs=1e-9)
+    assert approx(V * 3e4) == 180 * (400 - T) + 0.3 * 2e4

@@ -70,7 +70,7 @@ def effectiveness(cells, flow):
     ("flow", "limit"), [("countercurrent", 0.77460033), ("cocurrent", 0.63347529)]
 )
 def test_an_exchanger_converges_at_first_order(flow, limit):
-    cells = np.array([4, 6, 8, 12, 24, 16, 32])
+    cells = np.array([6, 8, 12, 16, 24, 32, 64])
     found = [effectiveness(int(n), flow) for n in cells]
     assert order([limit - e for e in found[-2:]]) == approx(1, abs=0.05)
     assert np.polynomial.Polynomial.fit(1 / cells, found, 6)(0) == approx(limit, abs=1e-8)

@@ -6,7 +6,7 @@ import warnings
 import casadi
 import numpy as np
 import pytest
-from hypothesis import given, settings
+from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from plants import AIR, Sketchpad, alone, brine, cascade_names, cascade_rates
 from pytest import approx
@@ -108,6 +108,8 @@ def test_a_random_plant_is_right_or_is_refused_by_name(seed):
         assert any(f"`{name}" in str(error) for name in plant.graph)
         assert plant.check().ok == isinstance(error, SolveError)
         return
+    # A level that is pinned at zero leaves only the film of an empty tank, and no smooth regime.
+    assume(all(point[name] > 1e-6 for name in point if name.endswith(".h")))
     for name, left, right, size in original_residuals(plant, model, point):
         assert left == approx(right, rel=1e-6, abs=1e-6 * size + 1e-10), name
     A = model.linearize(point).A

@@ -33,10 +33,22 @@ def components(size: int, pairs: Indices) -> Indices:
 
 
 def match(matrix: csr_array) -> Indices:
-    """A maximum matching (Hopcroft–Karp): the column of each row, or −1."""
-    if 0 in matrix.shape:
-        return np.full(matrix.shape[0], -1)
-    return np.asarray(csgraph.maximum_bipartite_matching(matrix, perm_type="column"))
+    """A maximum matching: the column of each row, or −1.
+
+    It is found as a flow, by Dinic's algorithm. SciPy's own matching takes exponential time on
+    the ladder that a countercurrent exchanger makes.
+    """
+    (height, width), (rows, columns) = matrix.shape, matrix.nonzero()
+    source, sink = height + width, height + width + 1
+    tails = np.concatenate([np.full(height, source), rows, height + np.arange(width)])
+    heads = np.concatenate([np.arange(height), height + columns, np.full(width, sink)])
+    edges = np.ones(len(tails), dtype=np.int32), (tails.astype(np.int32), heads.astype(np.int32))
+    network = csr_array(edges, shape=(sink + 1, sink + 1))
+    flow = csgraph.maximum_flow(network, source, sink, method="dinic").flow
+    matched, partners = (flow[:height, height:source] > 0).nonzero()
+    column_of = np.full(height, -1)
+    column_of[matched] = partners
+    return column_of
 
 
 def is_square_and_matched(matrix: csr_array) -> bool:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from itertools import count
+from math import inf
 from typing import NamedTuple
 
 import casadi
@@ -30,6 +31,7 @@ from flowsheet.errors import ModelError, listing
 
 LARGEST_TORN = 40  # beyond this, tearing amplifies roundoff and a sparse solve does better
 LARGEST_SYMBOLIC = 4  # Cramer's rule needs no pivots, but grows with the factorial
+LARGEST_PRINTED = 80  # operations, beyond which a loop reads better than its solution
 
 
 class Loop(NamedTuple):
@@ -86,7 +88,9 @@ def solve(residuals: Residuals, states: Sequence[int], *, usual: bool = False) -
         jacobian = casadi.jacobian(equations, variables)
         if len(block.rows) > 1 and not usual:
             systems.append((block.rows, block.columns, jacobian))
-        loop, columns, definitions, rest = _loop(residuals, block, equations, variables, jacobian)
+        loop, columns, definitions, rest = _loop(
+            residuals, block, equations, variables, jacobian, LARGEST_PRINTED if usual else inf
+        )
         place |= {column: k for k, column in enumerate(columns, len(place))}
         defined += columns
         found.append(definitions)
@@ -140,7 +144,12 @@ def _jumps(equations: SX, variables: SX) -> bool:
 
 
 def _loop(
-    residuals: Residuals, block: graphs.Part, equations: SX, variables: SX, jacobian: SX
+    residuals: Residuals,
+    block: graphs.Part,
+    equations: SX,
+    variables: SX,
+    jacobian: SX,
+    largest: float,
 ) -> tuple[Loop, list[int], SX, SX]:
     """Tear a block. Return it, the columns it defines, their definitions and its residuals."""
     linear = not casadi.depends_on(jacobian, variables) and not _jumps(equations, variables)
@@ -170,12 +179,13 @@ def _loop(
     left = sorted(set(range(len(held))) - {row for row, _ in sequence})
     rest = pick(equations, left)
     if linear and len(torn) <= LARGEST_SYMBOLIC:
-        _, rest = substitute_in_order(pick(variables, inner), definitions, rest)
-        matrix = casadi.densify(casadi.jacobian(rest, pick(variables, torn)))
-        offset = substitute(rest, pick(variables, torn), 0)
+        _, closed = substitute_in_order(pick(variables, inner), definitions, rest)
+        matrix = casadi.densify(casadi.jacobian(closed, pick(variables, torn)))
+        offset = substitute(closed, pick(variables, torn), 0)
         solved = -offset / matrix if len(torn) == 1 else _cramer(matrix, -offset)
-        columns = [block.columns[k] for k in torn + inner]
-        return Loop(*block, True, [], []), columns, stack([solved, definitions]), SX(0, 1)
+        if len(torn) == 1 or casadi.n_nodes(solved) <= largest:
+            columns = [block.columns[k] for k in torn + inner]
+            return Loop(*block, True, [], []), columns, stack([solved, definitions]), SX(0, 1)
     loop = Loop(*block, linear, [block.columns[k] for k in torn], [block.rows[k] for k in left])
     return loop, [block.columns[k] for k in inner], definitions, rest
 

@@ -103,6 +103,10 @@ def choose_states(found: Constraints, keep: Collection[int] = ()) -> tuple[int, 
     if not len(found.rows):
         return found.select(csr_array((0, 0)))
     points = [residuals.guesses(), *trial_points(residuals)]
+    # A zero that nobody gave says nothing of the start, and would hide the slopes that it scales.
+    numbered = enumerate(residuals.dae.unknowns, 1 + len(residuals.dae.constants))
+    unset = [k for k, unknown in numbered if unknown.start is None and not unknown.guess]
+    points[0][unset] = 0.1 * points[1][unset]
     jacobians = evaluated(found.jacobian, residuals.arguments, points)
     for point, nonzeros in zip(points, jacobians, strict=True):
         matrix = found.numeric(nonzeros, found.sizes(point[1 + len(residuals.dae.constants) :]))

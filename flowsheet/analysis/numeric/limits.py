@@ -59,6 +59,16 @@ class Limits:
         in_a_run = in_a_run and bool(system.loops)
         return system.cached("limits", in_a_run, lambda: cls(system, in_a_run=in_a_run))
 
+    def alike(self, margins: Indices) -> list[Indices]:
+        """Some margins in groups of much the same leeway: the states' limits, by measure."""
+        system, groups = self._system, dict[object, list[int]]()
+        is_state = np.isin(system.position[self._slots], system.states)
+        for margin in margins.tolist():
+            is_plain = margin < len(self._slots) and is_state[margin]
+            key = (is_plain and system.measures[self._slots[margin]]) or margin
+            groups.setdefault(key, []).append(margin)
+        return [np.array(group) for group in groups.values()]
+
     def leeway(self, v: Floats, accuracy: Accuracy) -> Floats:
         """How far each margin may fall below zero through the states' errors alone."""
         moving = self._moving

@@ -43,11 +43,12 @@ class Loops:
     def solve(self, v: Floats) -> None:
         """Put the roots into `v`, whose present values are the first guess."""
         guess = v[self.search.free]
-        if newton(self.residuals, v, self._anywhere, iterations=12) and self._within_bounds(v):
+        converged = newton(self.residuals, v, self._anywhere, iterations=25)
+        if converged and self._within_bounds(v):
             return
-        v[self.search.free] = guess
+        outside, v[self.search.free] = v[self.search.free] if converged else None, guess
         if len(self._numbers) == 1:
-            self._solve_afresh(v)
+            self._solve_afresh(v, outside)
         else:
             for single in self._singles:
                 single.solve(v)
@@ -75,18 +76,21 @@ class Loops:
         values = self._bounded(v)
         return bool(((values >= self._low) & (values <= self._high)).all())
 
-    def _solve_afresh(self, v: Floats) -> None:
+    def _solve_afresh(self, v: Floats, outside: Floats | None) -> None:
+        """Look further for a root within the bounds. `outside` is one beyond them, if known."""
         free, guess = self.search.free, v[self.search.free]
-        outside = None
         for search in self.search, self._anywhere:
-            for start in self._starts(v, guess):
+            if search is self._anywhere and outside is not None:
+                break
+            # One equation is searched by its signs, which needs few random starts.
+            for start in self._starts(
+                v, guess, FRESH_STARTS if outside is None and len(free) > 1 else 2
+            ):
                 v[free] = np.clip(start, search.low, search.high)
-                if newton(self.residuals, v, search, iterations=40):
+                if newton(self.residuals, v, search, iterations=40 if outside is None else 12):
                     if self._within_bounds(v):
                         return
                     outside = v[free] if outside is None else outside
-                    if search is self._anywhere:
-                        break
         # A root beyond a limit is still the answer to report: the limit's own message follows.
         v[free] = guess if outside is None else outside
         if outside is None:
@@ -98,14 +102,14 @@ class Loops:
                 "variables a better `start`."
             )
 
-    def _starts(self, v: Floats, guess: Floats) -> Iterator[Floats]:
+    def _starts(self, v: Floats, guess: Floats, random_ones: int) -> Iterator[Floats]:
         yield guess
         default, sizes = self._system.defaults[self.search.free], self.search.sizes
         yield default
         if len(guess) == 1:
             yield from self._bracketed(v.copy(), self.residuals, self.search, float(default[0]))
         random = np.random.default_rng(0)
-        for _ in range(FRESH_STARTS):
+        for _ in range(random_ones):
             signs = np.where(self.search.low < 0, random.choice([1, 1, -1], len(sizes)), 1)
             yield sizes * signs * 10 ** random.uniform(-2, 2, len(sizes))
 

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from flowsheet.analysis.numeric.conditions import changes, triggers
 from flowsheet.analysis.numeric.kernel import Rows
-from flowsheet.analysis.numeric.newton import attempt, newton
+from flowsheet.analysis.numeric.newton import newton
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.system import System
 from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
@@ -199,11 +200,13 @@ def _apply_guesses(system: System, v: Floats, unset: Indices) -> None:
     rows = np.flatnonzero(np.isin(places, np.concatenate([unset, system.delayed])))
 
     def solve() -> Floats:
-        trial, chosen = v.copy(), Rows(gaps, rows)
-        search = system.search(places[rows], v)
-        if not newton(chosen, trial, search.unbounded()) and attempt(chosen, trial) is None:
-            return v.copy()
-        trial[search.free] = np.clip(trial[search.free], search.low, search.high)
+        trial, solved = v.copy(), np.zeros(0, dtype=np.intp)
+        with suppress(SolveError):
+            # A guess that has no value yet, such as 0/0, may have one once the others are set.
+            while len(defined := rows[np.isfinite(gaps(trial)[rows])]) > len(solved):
+                search, solved = system.search(places[defined], v), defined
+                newton(Rows(gaps, defined), trial, search.unbounded())
+                trial[search.free] = np.clip(trial[search.free], search.low, search.high)
         return trial
 
     v[:] = system.cached("guesses", (v.tobytes(), rows.tobytes()), solve)

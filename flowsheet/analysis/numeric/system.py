@@ -36,7 +36,7 @@ from flowsheet.compiler.symbolic import (
 from flowsheet.language.quantity import Quantity
 
 T = TypeVar("T")
-MOST_CACHED = 64
+MOST_CACHED = {"solvers": 16, "forms": 8, "problems": 8, "guesses": 4}  # these are large
 
 
 class Interface(NamedTuple):
@@ -87,11 +87,14 @@ class System:
     def __reduce__(self) -> tuple[Any, ...]:
         return unpack, (System, self._packed, self.state_names, self.interface)
 
+    def __deepcopy__(self, _: object) -> System:
+        return self  # nothing in it ever changes
+
     def cached(self, family: str, key: Hashable, build: Callable[[], T]) -> T:
         """Something costly that depends only on the key. Each family keeps its latest few."""
         cache = self._caches.setdefault(family, {})
         if (found := cache.get(key)) is None:
-            if len(cache) >= MOST_CACHED:
+            if len(cache) >= MOST_CACHED.get(family, 64):
                 cache.pop(next(iter(cache)), None)
             found = cache[key] = build()
         return found

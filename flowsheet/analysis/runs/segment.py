@@ -111,7 +111,7 @@ class Stretch:
     @property
     def nodes(self) -> Floats:
         """The times at which the step is examined."""
-        return self.first + (self.last - self.first) * NODES
+        return np.asarray(self.first + (self.last - self.first) * NODES)
 
     def rows(self, clocks: Floats) -> Floats:
         """The arguments at some times on the segment's clock."""

@@ -78,11 +78,13 @@ def read_accuracy(system: System, v: Any, rtol: Any, atol: Any) -> Accuracy:
     accuracy = Accuracy.near(system, v, float(rtol))
     if atol is None:
         return accuracy
-    if isinstance(atol, Real):
-        atol = [atol] * len(system.states)
+    if isinstance(atol, Real) and 0 < float(atol) < np.inf:
+        accuracy.atol[:], atol = atol, {}
     if not isinstance(atol, Mapping):
         if not isinstance(atol, Sized) or isinstance(atol, str) or len(atol) != len(system.states):
-            raise ModelError("`atol` is one number, one for each state, or a mapping by name.")
+            raise ModelError(
+                "`atol` must be positive: one number, one for each state, or a mapping by name."
+            )
         atol = dict(zip(system.state_names, atol, strict=True))  # type: ignore[call-overload]
     for key, value in atol.items():
         slot, name = system.slot(key), system.label(key)

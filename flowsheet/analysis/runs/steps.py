@@ -86,7 +86,7 @@ class Steps:
         from scipy.integrate import Radau
 
         with np.errstate(all="ignore"):
-            return Radau(
+            solver = Radau(
                 self._segment.rates,
                 clock,
                 states,
@@ -96,3 +96,6 @@ class Steps:
                 jac=self._segment.jacobian,
                 first_step=first_step and min(first_step, self.length - clock),
             )
+        # A nearly dry tank's outflow feels errors in its level far below the level's tolerance.
+        solver.newton_tol = max(solver.newton_tol / 100, 10 * np.finfo(float).eps / self._rtol)
+        return solver

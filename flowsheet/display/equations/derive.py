@@ -119,7 +119,11 @@ def derive(system: System) -> Derived:
 def _usual_solution(system: System) -> Solution:
     residuals, exact = system.ode.residuals, system.ode.solution
     try:
-        return solve(residuals, exact.states, usual=True) if residuals.has_regimes else exact
+        return (
+            solve(residuals, exact.states, usual=True)
+            if residuals.has_regimes or exact.loops
+            else exact
+        )
     except ModelError:  # the usual regime alone does not determine everything
         return exact
 
@@ -139,7 +143,7 @@ def _needed(system: System, solution: Solution, columns: list[int]) -> set[int]:
 
 def _keeps_its_name(system: System, slot: int, definition: Expr) -> bool:
     members = system.members(slot)
-    if not members or definition.as_coeff_Mul()[1].is_Atom or members[0].kind == "rate":
+    if definition.as_coeff_Mul()[1].is_Atom or slot in system.rate_slots:
         return False
     if any(member.listed and not member.on_port for member in members):
         # A holdup such as V = A h must be able to cancel against its factors.

@@ -1,0 +1,113 @@
+"""A plant as a problem for CVODES, with as few operations in each step as can be."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import casadi
+import numpy as np
+from casadi import SX
+from scipy.sparse.csgraph import reverse_cuthill_mckee
+
+from flowsheet.analysis.numeric.interrupts import interruptible
+from flowsheet.analysis.numeric.kernel import Buffered
+from flowsheet.analysis.numeric.limits import Limits
+from flowsheet.analysis.numeric.system import System
+from flowsheet.analysis.runs.schedule import Schedule
+from flowsheet.compiler.symbolic import Floats, incidence, pick, stack, substitute
+
+
+class Settings(NamedTuple):
+    """What a solver is built for, beyond its problem."""
+
+    grid: bytes
+    rtol: float
+    atol: float
+    longest_step: float
+
+
+class Problem:
+    """The rates in `order`, and the integral of the worst excess over a limit, which must stay 0.
+
+    If `scaled`, the solver sees each state over its size and time times a pace, so that one solver
+    serves any tolerances and any length of run. That costs operations, which a large plant feels.
+    """
+
+    def __init__(self, system: System, limits: Limits, schedule: Schedule, *, scaled: bool) -> None:
+        arguments, rates, moving = system.ode.arguments, system.ode.rates, schedule.moving
+        # CasADi's sparse LU keeps the order that it is given, so that must be a narrow band.
+        coupling = incidence(rates, pick(arguments, system.states))
+        self.order = reverse_cuthill_mckee((coupling + coupling.T).tocsr(), symmetric_mode=True)
+        changing = pick(arguments, [0, *moving, *system.states])
+        watched = np.flatnonzero(np.diff(incidence(limits.expressions, changing).indptr))
+        self.groups = limits.alike(watched)
+
+        count = len(self.order)
+        self._clock, self._states = SX.sym("clock"), SX.sym("states", count)
+        sizes, weights = SX.sym("sizes", count), SX.sym("weights", len(self.groups))
+        start, pace, first, last = (SX.sym(name) for name in ("start", "pace", "first", "last"))
+        values, slopes = SX.sym("values", len(moving)), SX.sym("slopes", len(moving))
+        size, seconds = (sizes, pace) if scaled else (1, 1)
+        # Time is held within the present piece, so that a jump at its end is not felt too early.
+        t = casadi.fmin(casadi.fmax(start + self._clock * seconds, first), last)
+        waves = stack(sum(a * casadi.sin(w * t) for a, w in c.sines) for c in schedule.courses)
+        worst = stack(casadi.mmin(pick(limits.expressions, group)) for group in self.groups)
+        excess = casadi.fmin(casadi.mmin(stack([0, worst * weights])) + 1, 0)
+        both = substitute(
+            stack([pick(rates, self.order) * (seconds / size), excess]),
+            pick(arguments, [*system.states[self.order], 0, *moving]),
+            stack([self._states * size, t, values + slopes * (t - first) + waves]),
+        )
+
+        # What depends on the constants alone is computed once for a run, not at every step.
+        known = stack([system.dae.constant_symbols, sizes, weights, start, pace])
+        self._both, symbols, hoisted = casadi.extract_parametric(
+            both, known, {"extract_trivial": True}
+        )
+        self._coefficients = stack(symbols)
+        self.coefficients = Buffered(casadi.Function("coefficients", [known], [stack(hoisted)]))
+        self.in_time = bool(casadi.depends_on(both, first))
+        self._controls = stack([values, slopes, *([first, last] if self.in_time else [])])
+
+    def dae(self, sharing: list[int]) -> casadi.Function:
+        """The problem in CasADi's terms. Coefficients with one number in `sharing` are equal."""
+        shared = SX.sym("shared", max(sharing, default=-1) + 1)
+        both = casadi.cse(substitute(self._both, self._coefficients, pick(shared, sharing)))
+        parts = {"t": self._clock, "x": self._states, "p": shared, "u": self._controls}
+        parts |= {"ode": both[:-1, 0], "quad": both[-1]} | dict.fromkeys(
+            ("z", "alg", "zero"), SX(0, 1)
+        )
+        return casadi.Function("dae", parts, casadi.dyn_in(), casadi.dyn_out())
+
+
+def solver(dae: casadi.Function, settings: Settings) -> casadi.Function:
+    """CVODES, silent, for a grid of output times."""
+    options = {
+        "reltol": settings.rtol,
+        "abstol": settings.atol,
+        "linear_solver": "csparse",
+        "max_num_steps": 100_000,
+        "max_step_size": settings.longest_step if np.isfinite(settings.longest_step) else 0.0,
+        "disable_internal_warnings": True,
+        "show_eval_warnings": False,
+    }
+    return casadi.integrator(
+        "run", "cvodes", dae, 0, np.frombuffer(settings.grid).tolist(), options
+    )
+
+
+def run(cvodes: casadi.Function, x0: Floats, p: Floats, u: Floats) -> Floats | None:
+    """The states, with a row for each row of `u`; None on failure or beyond a limit."""
+    buffer, call = cvodes.buffer()
+    states, excess = np.full((len(u), len(x0)), np.nan), np.full(len(u), np.nan)
+    given = {"x0": x0, "p": p, "u": np.ascontiguousarray(u).ravel()}
+    for name, argument in given.items():
+        buffer.set_arg(cvodes.index_in(name), argument.data)
+    buffer.set_res(cvodes.index_out("xf"), states.ravel().data)
+    buffer.set_res(cvodes.index_out("qf"), excess.data)
+    try:
+        with interruptible():
+            call()
+    except RuntimeError:
+        return None
+    return states if np.isfinite(states).all() and not excess.any() else None

@@ -13,7 +13,7 @@ from flowsheet.analysis.point import Point
 from flowsheet.compiler.assemble import assemble
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.names import name_of, several
-from flowsheet.compiler.pipeline import compile_flat
+from flowsheet.compiler.pipeline import compile_flat, undisturbed
 from flowsheet.errors import FlowsheetError, ModelError, listing, warn
 from flowsheet.language.network import Network
 from flowsheet.model import Key, Model
@@ -35,6 +35,7 @@ class Flowsheet(Network):
         """A report on the plant's structure, its problems and its cautions. It never raises."""
         return check(self.name, self._assemble)
 
+    @undisturbed()
     def compile(
         self,
         *,

@@ -117,14 +117,19 @@ class Vessel(Manifold):
     ) -> Iterator[Relation]:
         """The species and energy balances. `film` is a volume that mixes even when V is zero."""
 
-        def flows(name: str) -> tuple[Any, Any]:
+        def flows(name: str, content: SX | None = None) -> tuple[Any, Any]:
+            """What enters and leaves. `content` is how much a unit of volume and value holds."""
             own = self._contents[name]
-            leaving = [outlet.F * outlet.flowing.carried[name] for outlet in self.outlets]
-            leaving += [] if spill is None else [spill * own]
-            leaving += [] if film is None else [usually(0, film * der(own))]
-            entering = [inlet.F * inlet.flowing.carried[name] for inlet in self.inlets]
-            entering += [q * (other._contents[name] - own) for q, other in self.backmixing]
-            return total(entering), total(leaving)
+            entering = [(inlet.F, inlet.flowing.carried[name]) for inlet in self.inlets]
+            entering += [(q, other._contents[name] - own) for q, other in self.backmixing]
+            leaving = [(outlet.F, outlet.flowing.carried[name]) for outlet in self.outlets]
+            leaving += [] if spill is None else [(spill, own)]
+            leaving += [] if film is None else [(usually(0, film), der(own))]
+            inflow, outflow = (
+                total([(F if content is None else content * F) * value for F, value in streams])
+                for streams in (entering, leaving)
+            )
+            return inflow, outflow
 
         turnover = {}
         for reaction in self.reactions:
@@ -141,12 +146,12 @@ class Vessel(Manifold):
             yield Balance(f"species[{s}]", V * c, inflow=inflow, outflow=outflow, generation=made)
         if self.fluid.has_temperature and not self._isothermal:
             rho_cp = self.fluid.density * self.fluid.heat_capacity
-            inflow, outflow = flows("T")
+            inflow, outflow = flows("T", rho_cp)
             yield Balance(
                 "energy",
                 rho_cp * V * self.T,
-                inflow=rho_cp * inflow + heat,
-                outflow=rho_cp * outflow,
+                inflow=inflow + heat,
+                outflow=outflow,
                 generation=total([-reaction.heat * x for reaction, x in turnover.items()]),
             )
         for name, own in self._contents.items():

@@ -9,7 +9,7 @@ import numpy as np
 from casadi import SX
 
 from flowsheet.compiler.flat import Flat, Label
-from flowsheet.compiler.symbolic import Indices, incidence, pick, stack, substitute
+from flowsheet.compiler.symbolic import Indices, held_by, pick, stack, substitute
 from flowsheet.language.quantity import Quantity, Role
 
 # First guesses for the measures in which zero is never near the truth.
@@ -56,7 +56,7 @@ class DAE:
 def drop_aliases(flat: Flat) -> DAE:
     """Keep one symbol for each set of equal variables, and drop the equalities."""
     quantities, columns = flat.quantities, flat.expressions
-    in_holdup = set(incidence(stack([columns.holdups]), flat.symbols).indices.tolist())
+    in_holdup = set(held_by(columns.holdups, flat.identities))
     groups, dropped = _merge(flat, in_holdup)
     unknowns = sorted(
         (_unknown(quantities, group, in_holdup) for group in groups), key=lambda u: u.members[0]

@@ -68,6 +68,7 @@ def assemble(name: str, network: Network) -> Flat:
         open_ports=tuple(port.path for port in open_ports),
         sketch=_sketch(name, network),
     )
+    vars(flat)["identities"] = ledger.where  # which spares finding them again
     if len(flat.index) < len(flat.quantities) + len(flat.synonyms):
         clash = Counter([*flat.synonyms, *(q.name for q in flat.quantities)]).most_common(1)[0][0]
         raise ModelError(

@@ -18,7 +18,7 @@ from flowsheet.language.relations import Balance, Caution, Equation, Limit, Rela
 from flowsheet.language.unit import Shared, declarations
 from flowsheet.measures import Value, to_si
 
-ZERO = SX(0)
+ZERO = ~0  # the reference to the first compound
 
 
 class Ledger:
@@ -28,7 +28,9 @@ class Ledger:
         self.quantities: list[Quantity] = []
         self.symbols: list[SX] = []
         self.where: dict[int, int] = {}
-        self.expressions: Columns[list[SX]] = Columns(*([] for _ in Columns._fields))
+        # Most terms are plain symbols. Only the others, the compounds, need to be searched.
+        self.compounds, self.users = [SX(0)], [Label("", "")]
+        self.terms: Columns[list[int]] = Columns(*([] for _ in Columns._fields))
         self.equations: list[Label] = []
         self.labels: Columns[list[Label]] = Columns(
             *[self.equations] * 4, *([] for _ in Columns._fields[4:])
@@ -38,8 +40,6 @@ class Ledger:
         self.equalities: list[tuple[int, int, int]] = []
         self.drives: dict[int, int] = {}
         self._alike: list[tuple[int, SX, Value | None]] = []
-        self._stated: set[int | None] = set()
-        self._limited: list[int | None] = []
 
     def find(self, expression: SX) -> int | None:
         """The position of the quantity, if the expression is nothing but its symbol."""
@@ -95,7 +95,7 @@ class Ledger:
         self.quantities[index] = quantity._replace(kind="driven")
         self.drives[index] = len(self.equations)
         label = Label(f"drive({quantity.name})", quantity.owner, "drive")
-        self.equation(label, ZERO, target, expression, ZERO)
+        self.equation(label, ZERO, index, self.term(expression, label), ZERO)
 
     def state(self, owner: str, relations: Iterable[Relation]) -> None:
         """Take in a unit's relations."""
@@ -114,25 +114,39 @@ class Ledger:
                 if name in names:
                     raise ModelError(f"Two balances are named `{name}`. Give each its own name.")
                 names.add(name)
-            self._stated.update(self._take(name, owner, relation, "equation"))
+            self._take(name, owner, relation, "equation")
 
     def link(self, owner: str, port: str, relations: Iterable[Relation]) -> None:
         """Take in the relations of a junction."""
         for relation in relations:
             self._take(f"{owner}.{port}.{relation.name}", owner, relation, "link")
 
-    def equation(self, label: Label, holdup: SX, inflow: SX, outflow: SX, generation: SX) -> None:
+    def term(self, value: Any, label: Label) -> int:
+        """A reference to an expression: a quantity's position, or ~k for the k-th compound."""
+        if type(value) is int and value == 0:
+            return ZERO
+        if type(value) is not SX or value.numel() != 1:
+            value = as_expression(value, f"Each term of `{label.name}`")
+        if (found := self.where.get(value.element_hash())) is not None:
+            return found
+        self.compounds.append(value)
+        self.users.append(label)
+        return ~(len(self.compounds) - 1)
+
+    def equation(
+        self, label: Label, holdup: int, inflow: int, outflow: int, generation: int
+    ) -> None:
         """Add one row to the equations."""
         self.equations.append(label)
-        self.expressions.holdups.append(holdup)
-        self.expressions.inflows.append(inflow)
-        self.expressions.outflows.append(outflow)
-        self.expressions.generations.append(generation)
+        self.terms.holdups.append(holdup)
+        self.terms.inflows.append(inflow)
+        self.terms.outflows.append(outflow)
+        self.terms.generations.append(generation)
 
     def note(self, family: str, label: Label, expression: Any) -> None:
         """Add one row to a family other than the equations."""
         getattr(self.labels, family).append(label)
-        getattr(self.expressions, family).append(_scalar(expression, label.name))
+        getattr(self.terms, family).append(self.term(expression, label))
 
     def frozen_labels(self) -> Columns[tuple[Label, ...]]:
         """The labels, with those of the equations stored once."""
@@ -142,33 +156,29 @@ class Ledger:
         """What the relations so far reveal."""
         return Equalities(self)
 
-    def _take(self, name: str, owner: str, relation: Relation, kind: Any) -> tuple[int | None, ...]:
+    def _take(self, name: str, owner: str, relation: Relation, kind: Any) -> None:
         if isinstance(relation, Equation):
-            lhs, rhs = _scalar(relation.lhs, name), _scalar(relation.rhs, name)
-            sides = self._note_equality(lhs, rhs)
-            self.equation(Label(name, owner, kind), ZERO, lhs, rhs, ZERO)
-            return sides
-        if isinstance(relation, Balance):
+            label = Label(name, owner, kind)
+            lhs, rhs = self.term(relation.lhs, label), self.term(relation.rhs, label)
+            self._note_equality(lhs, rhs)
+            self.equation(label, ZERO, lhs, rhs, ZERO)
+        elif isinstance(relation, Balance):
+            label = Label(name, owner, "balance")
             terms = relation.holdup, relation.inflow, relation.outflow, relation.generation
-            holdup, inflow, outflow, generation = (_scalar(term, name) for term in terms)
-            held = self.find(holdup)
-            if held is not None and not self.quantities[held].is_unknown and generation.is_zero():
+            holdup, inflow, outflow, generation = (self.term(term, label) for term in terms)
+            if holdup >= 0 and not self.quantities[holdup].is_unknown and generation == ZERO:
                 self._note_equality(inflow, outflow)
-            self.equation(Label(name, owner, "balance"), holdup, inflow, outflow, generation)
+            self.equation(label, holdup, inflow, outflow, generation)
         elif isinstance(relation, When):
             self._event(Label(name, owner), relation)
         elif isinstance(relation, Limit):
             self.note("margins", Label(name, owner, kind, relation.reason), relation.margin)
-            self._limited.append(self.find(self.expressions.margins[-1]))
         elif isinstance(relation, Caution):
             self.note("cautions", Label(name, owner, reason=relation.reason), relation.condition)
-        return ()
 
-    def _note_equality(self, lhs: SX, rhs: SX) -> tuple[int | None, int | None]:
-        one, other = self.find(lhs), self.find(rhs)
-        if one is not None and other is not None:
+    def _note_equality(self, one: int, other: int) -> None:
+        if one >= 0 and other >= 0:
             self.equalities.append((len(self.equations), one, other))
-        return one, other
 
     def _event(self, label: Label, event: When) -> None:
         if not isinstance(event.changes, Mapping):
@@ -193,7 +203,11 @@ class Equalities:
     """The `Facts` of a ledger."""
 
     def __init__(self, ledger: Ledger) -> None:
-        self._find, self._stated = ledger.find, ledger._stated
+        self._find, terms = ledger.find, ledger.terms
+        rows = zip(ledger.equations, terms.inflows, terms.outflows, strict=True)
+        self._stated = {
+            side for label, *sides in rows if label.kind == "equation" for side in sides
+        }
         equalities = np.array(ledger.equalities, dtype=np.intp).reshape(-1, 3)
         own = [ledger.equations[row].kind != "link" for row, _, _ in ledger.equalities]
 
@@ -202,7 +216,7 @@ class Equalities:
 
         self._group, self._within_unit = groups(equalities), groups(equalities[own])
         limited = [k for k, q in enumerate(ledger.quantities) if q.low >= 0]
-        self._never_negative = {self._group.get(k) for k in (*limited, *ledger._limited)}
+        self._never_negative = {self._group.get(k) for k in (*limited, *terms.margins)}
 
     def same(self, a: SX, b: SX) -> bool:
         return self._within_unit[self._find(a)] == self._within_unit[self._find(b)]
@@ -226,9 +240,3 @@ def not_in_plant(name: str, user: str) -> ModelError:
         f"{user} uses `{name}`, but that `{owner}` is not in the plant. Add it with `add` or "
         "`connect`; a fluid or a reaction must be an attribute of a unit that uses it."
     )
-
-
-def _scalar(value: Any, name: str) -> SX:
-    if type(value) is SX and value.numel() == 1:
-        return value
-    return as_expression(value, f"Each term of `{name}`")

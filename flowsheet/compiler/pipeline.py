@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import gc
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 from flowsheet.compiler.aliases import DAE, drop_aliases
@@ -38,6 +40,18 @@ class Compiled:
         """The same plant in other states."""
         residuals = self.ode.residuals
         return Compiled(emit(residuals, solve(residuals, columns)), self.constraints)
+
+
+@contextmanager
+def undisturbed() -> Iterator[None]:
+    """Hold off Python's cycle collector, which would search a large plant again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
 
 
 def compile_flat(flat: Flat, states: Sequence[str] | None = None) -> Compiled:

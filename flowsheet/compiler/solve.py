@@ -18,11 +18,9 @@ from flowsheet.compiler.index import Residuals
 from flowsheet.compiler.symbolic import (
     STEPS,
     directional,
-    held_by,
     incidence,
     nodes,
     pick,
-    positions,
     stack,
     substitute,
     substitute_in_order,
@@ -73,7 +71,7 @@ def solve(residuals: Residuals, states: Sequence[int], *, usual: bool = False) -
     names = unknown.tolist()
     blocks = [graphs.Part(b.rows, [names[c] for c in b.columns]) for b in graphs.blocks(matrix)]
     pairs = [(b.rows[0], b.columns[0]) for b in blocks if len(b.rows) == 1]
-    jumping = set(held_by(stack(nodes(expressions, STEPS)), positions(symbols)))
+    jumping = set(incidence(stack(nodes(expressions, STEPS)), symbols).indices.tolist())
     linear, offsets, slopes = _isolate(expressions, symbols, pairs, graphs.adjacency(held), jumping)
     if not usual:
         refuse_vanishing(residuals, linear, slopes)

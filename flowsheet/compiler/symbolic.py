@@ -29,7 +29,7 @@ def stack(items: Iterable[Any]) -> SX:
 
 def pick(column: SX, rows: Iterable[int]) -> SX:
     """Some rows of a column, as a column however few they are."""
-    chosen = rows.tolist() if isinstance(rows, np.ndarray) else [int(row) for row in rows]
+    chosen = rows.tolist() if isinstance(rows, np.ndarray) else list(map(int, rows))
     return column[chosen, 0] if chosen else SX(0, 1)
 
 

@@ -51,6 +51,8 @@ class Limits:
             ]
         )
         self.margins = system.probe(self.expressions)
+        self._of_state = np.zeros(self.expressions.numel(), dtype=bool)
+        self._of_state[: len(self._slots)] = np.isin(system.position[self._slots], system.states)
         self._moving = np.concatenate([system.states, system.delayed])
 
     @classmethod
@@ -61,13 +63,20 @@ class Limits:
 
     def alike(self, margins: Indices) -> list[Indices]:
         """Some margins in groups of much the same leeway: the states' limits, by measure."""
-        system, groups = self._system, dict[object, list[int]]()
-        is_state = np.isin(system.position[self._slots], system.states)
+        groups: dict[object, list[int]] = {}
         for margin in margins.tolist():
-            is_plain = margin < len(self._slots) and is_state[margin]
-            key = (is_plain and system.measures[self._slots[margin]]) or margin
+            key = (self._of_state[margin] and self._system.measures[self._slots[margin]]) or margin
             groups.setdefault(key, []).append(margin)
         return [np.array(group) for group in groups.values()]
+
+    def least_leeways(self, groups: list[Indices], v: Floats, accuracy: Accuracy) -> Floats:
+        """The smallest leeway in each of such groups."""
+        leeway = np.zeros(len(self._of_state))
+        if not all(self._of_state[group[0]] for group in groups):
+            leeway = self.leeway(v, accuracy)
+        plain = np.flatnonzero(self._of_state)
+        leeway[plain] = LEEWAY * accuracy.watched[self._slots[plain]]
+        return np.array([leeway[group].min() for group in groups])
 
     def leeway(self, v: Floats, accuracy: Accuracy) -> Floats:
         """How far each margin may fall below zero through the states' errors alone."""

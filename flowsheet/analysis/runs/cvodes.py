@@ -15,6 +15,7 @@ from flowsheet.analysis.numeric.limits import Limits
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.schedule import Schedule
 from flowsheet.compiler.symbolic import Floats, incidence, pick, stack, substitute
+from flowsheet.errors import SolveError
 
 
 class Settings(NamedTuple):
@@ -26,8 +27,18 @@ class Settings(NamedTuple):
     longest_step: float
 
 
+class Form(NamedTuple):
+    """CVODES evaluates `watching`, but takes its Jacobian from `blind`, in which the excess is 0.
+
+    The excess would add a dense row. As a quadrature, it would cost a fifth of each step.
+    """
+
+    blind: casadi.Function
+    watching: casadi.Function
+
+
 class Problem:
-    """The rates in `order`, and the integral of the worst excess over a limit, which must stay 0.
+    """The rates in `order`, and one more state, the time spent beyond a limit, which must stay 0.
 
     If `scaled`, the solver sees each state over its size and time times a pace, so that one solver
     serves any tolerances and any length of run. That costs operations, which a large plant feels.
@@ -52,7 +63,7 @@ class Problem:
         t = casadi.fmin(casadi.fmax(start + self._clock * seconds, first), last)
         waves = stack(sum(a * casadi.sin(w * t) for a, w in c.sines) for c in schedule.courses)
         worst = stack(casadi.mmin(pick(limits.expressions, group)) for group in self.groups)
-        excess = casadi.fmin(casadi.mmin(stack([0, worst * weights])) + 1, 0)
+        excess = casadi.mmin(stack([0, worst * weights])) < -1
         both = substitute(
             stack([pick(rates, self.order) * (seconds / size), excess]),
             pick(arguments, [*system.states[self.order], 0, *moving]),
@@ -69,45 +80,51 @@ class Problem:
         self.in_time = bool(casadi.depends_on(both, first))
         self._controls = stack([values, slopes, *([first, last] if self.in_time else [])])
 
-    def dae(self, sharing: list[int]) -> casadi.Function:
+    def form(self, sharing: list[int]) -> Form:
         """The problem in CasADi's terms. Coefficients with one number in `sharing` are equal."""
-        shared = SX.sym("shared", max(sharing, default=-1) + 1)
+        shared, none = SX.sym("shared", max(sharing, default=-1) + 1), SX(0, 1)
         both = casadi.cse(substitute(self._both, self._coefficients, pick(shared, sharing)))
-        parts = {"t": self._clock, "x": self._states, "p": shared, "u": self._controls}
-        parts |= {"ode": both[:-1, 0], "quad": both[-1]} | dict.fromkeys(
-            ("z", "alg", "zero"), SX(0, 1)
+        given = {"t": self._clock, "x": stack([self._states, SX.sym("excess")]), "z": none}
+        given |= {"p": shared, "u": self._controls}
+        blind = {"ode": stack([both[:-1, 0], 0]), "alg": none, "quad": none, "zero": none}
+        return Form(
+            casadi.Function("dae", given | blind, casadi.dyn_in(), casadi.dyn_out()),
+            casadi.Function("daeF", given | {"ode": both, "alg": none}, [*given], ["ode", "alg"]),
         )
-        return casadi.Function("dae", parts, casadi.dyn_in(), casadi.dyn_out())
 
 
-def solver(dae: casadi.Function, settings: Settings) -> casadi.Function:
+def solver(form: Form, settings: Settings) -> casadi.Function:
     """CVODES, silent, for a grid of output times."""
+    # Errors are judged by their root mean square, which the extra state would water down.
+    share = (1 - 1 / form.blind.nnz_in("x")) ** 0.5
     options = {
-        "reltol": settings.rtol,
-        "abstol": settings.atol,
+        "reltol": share * settings.rtol,
+        "abstol": share * settings.atol,
         "linear_solver": "csparse",
         "max_num_steps": 100_000,
         "max_step_size": settings.longest_step if np.isfinite(settings.longest_step) else 0.0,
         "disable_internal_warnings": True,
         "show_eval_warnings": False,
+        "cache": {"daeF": form.watching},
     }
-    return casadi.integrator(
-        "run", "cvodes", dae, 0, np.frombuffer(settings.grid).tolist(), options
-    )
+    grid = np.frombuffer(settings.grid).tolist()
+    cvodes = casadi.integrator("run", "cvodes", form.blind, 0, grid, options)
+    if cvodes.get_function("daeF").n_instructions() != form.watching.n_instructions():
+        raise SolveError("This version of CasADi cannot watch a run's limits. Install 3.8.")
+    return cvodes
 
 
 def run(cvodes: casadi.Function, x0: Floats, p: Floats, u: Floats) -> Floats | None:
     """The states, with a row for each row of `u`; None on failure or beyond a limit."""
     buffer, call = cvodes.buffer()
-    states, excess = np.full((len(u), len(x0)), np.nan), np.full(len(u), np.nan)
-    given = {"x0": x0, "p": p, "u": np.ascontiguousarray(u).ravel()}
+    states = np.full((len(u), len(x0) + 1), np.nan)
+    given = {"x0": np.append(x0, 0), "p": p, "u": np.ascontiguousarray(u).ravel()}
     for name, argument in given.items():
         buffer.set_arg(cvodes.index_in(name), argument.data)
     buffer.set_res(cvodes.index_out("xf"), states.ravel().data)
-    buffer.set_res(cvodes.index_out("qf"), excess.data)
     try:
         with interruptible():
             call()
     except RuntimeError:
         return None
-    return states if np.isfinite(states).all() and not excess.any() else None
+    return states[:, :-1] if np.isfinite(states).all() and not states[:, -1].any() else None

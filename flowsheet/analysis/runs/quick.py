@@ -60,8 +60,7 @@ def integrate(
     )
 
     sizes = atol[problem.order] / accuracy.rtol if scaled else np.ones(len(atol))
-    leeway = limits.leeway(v, accuracy)
-    weights = [1 / max(leeway[group].min(), 1e-200) for group in problem.groups]
+    weights = 1 / np.maximum(limits.least_leeways(problem.groups, v, accuracy), 1e-200)
     known = np.concatenate([v[1 : 1 + system.constant_count], sizes, weights, [start, pace]])
     coefficients = problem.coefficients(known)
     sharing = np.arange(len(coefficients))
@@ -77,9 +76,9 @@ def integrate(
     common = accuracy.rtol if scaled else float(np.floor(atol.min() / decade + 1e-9) * decade)
     longest = float(f"{schedule.longest_step / pace:.6g}")
     settings = cvodes.Settings(clocks[1:].tobytes(), accuracy.rtol, common, longest)
-    form = shape, sharing.tobytes()
-    dae = system.cached("forms", form, lambda: problem.dae(sharing.tolist()))
-    solver = system.cached("solvers", (form, settings), lambda: cvodes.solver(dae, settings))
+    key = shape, sharing.tobytes()
+    form = system.cached("forms", key, lambda: problem.form(sharing.tolist()))
+    solver = system.cached("solvers", (key, settings), lambda: cvodes.solver(form, settings))
 
     controls = [*schedule.lines(edges)]
     if problem.in_time:
@@ -89,5 +88,6 @@ def integrate(
     if (result := cvodes.run(solver, first, coefficients, np.hstack(controls)[pieces])) is None:
         return None
     found = np.empty((len(grid), len(atol)))
-    found[0], found[1:] = v[system.states], (result * sizes)[:, np.argsort(problem.order)]
-    return np.asarray(found[rows])
+    found[0] = v[system.states]
+    np.take(result * sizes if scaled else result, np.argsort(problem.order), 1, found[1:], "clip")
+    return found if len(rows) == len(grid) and distinct.all() else np.asarray(found[rows])

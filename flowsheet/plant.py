@@ -35,7 +35,6 @@ class Flowsheet(Network):
         """A report on the plant's structure, its problems and its cautions. It never raises."""
         return check(self.name, self._assemble)
 
-    @undisturbed()
     def compile(
         self,
         *,
@@ -49,30 +48,10 @@ class Flowsheet(Network):
         Any parameter can be an input or a disturbance, and any quantity an output. By default the
         inputs are those that nothing drives, and the outputs are the states.
         """
-        flat = self._assemble()
-
-        def named(keys: Iterable[Key], argument: str) -> tuple[str, ...]:
-            names = tuple(name_of(flat, key) for key in several(keys))
-            if repeated := [name for name, count in Counter(names).items() if count > 1]:
-                raise ModelError(f"`{argument}` names {listing(repeated)} twice.")
-            return names
-
-        upsets = named(disturbances, "disturbances")
-        undriven = tuple(name for name in free_inputs(flat) if name not in upsets)
-        handles = undriven if inputs is None else named(inputs, "inputs")
-        if both := [name for name in handles if name in upsets]:
-            raise ModelError(f"{listing(both)} cannot be both an input and a disturbance.")
-        chosen = None if states is None else named(states, "states")
-        shown = None if outputs is None else named(outputs, "outputs")
-        system = System(compile_flat(flat, chosen), chosen)
-        system.interface = Interface(
-            handles, upsets, system.state_names if shown is None else shown
-        )
-        for name in handles + upsets:
-            require_constant(system, name, "an input")
-        refuse_frozen_inputs(system, handles + upsets)
-        for surprise in surprises(system)[:MOST_WARNINGS]:
-            warn(surprise)
+        with undisturbed():
+            system = _system(self._assemble(), inputs, disturbances, outputs, states)
+            for surprise in surprises(system)[:MOST_WARNINGS]:
+                warn(surprise)
         return Model(system)
 
     def diagram(self, point: Point | None = None) -> Diagram:
@@ -94,3 +73,31 @@ class Flowsheet(Network):
         if not self.graph:
             raise ModelError(f"`{self.name}` has no units. Add some with `add` or `connect`.")
         return assemble(self.name, self)
+
+
+def _system(
+    flat: Flat,
+    inputs: Iterable[Key] | None,
+    disturbances: Iterable[Key],
+    outputs: Iterable[Key] | None,
+    states: Iterable[Key] | None,
+) -> System:
+    def named(keys: Iterable[Key], argument: str) -> tuple[str, ...]:
+        names = tuple(name_of(flat, key) for key in several(keys))
+        if repeated := [name for name, count in Counter(names).items() if count > 1]:
+            raise ModelError(f"`{argument}` names {listing(repeated)} twice.")
+        return names
+
+    upsets = named(disturbances, "disturbances")
+    undriven = tuple(name for name in free_inputs(flat) if name not in upsets)
+    handles = undriven if inputs is None else named(inputs, "inputs")
+    if both := [name for name in handles if name in upsets]:
+        raise ModelError(f"{listing(both)} cannot be both an input and a disturbance.")
+    chosen = None if states is None else named(states, "states")
+    shown = None if outputs is None else named(outputs, "outputs")
+    system = System(compile_flat(flat, chosen), chosen)
+    system.interface = Interface(handles, upsets, system.state_names if shown is None else shown)
+    for name in handles + upsets:
+        require_constant(system, name, "an input")
+    refuse_frozen_inputs(system, handles + upsets)
+    return system

@@ -99,9 +99,8 @@ def _load(path: Path) -> tuple[list[Model | Flowsheet], Sequence[str]]:
     matplotlib.use("agg")
     try:
         with redirect_stdout(io.StringIO()), executed(path, "__plant__") as names:
-            return [_built(names)] if callable(names.get("build")) else _found(
-                names, path
-            ), _measures(names)
+            plants = [_built(names)] if callable(names.get("build")) else _found(names, path)
+            return plants, _measures(names)
     except ModelError as error:
         # A plant that its file fails to compile can still be checked and drawn.
         for frame, _ in traceback.walk_tb(error.__traceback__):

@@ -31,7 +31,7 @@ def close(ledger: Ledger) -> tuple[SX, Columns[SX]]:
     known = {TIME.element_hash(), USUAL.element_hash()}
     for symbol in casadi.symvar(compounds):
         if ledger.find(symbol) is None and symbol.element_hash() not in known:
-            row = incidence(compounds, symbol).nonzero()[0][0]
+            row = incidence(compounds, symbol).nonzero()[0][-1]  # an equation, before a guess
             raise not_in_plant(symbol.name(), f"`{users[row].name}`")
     symbols = stack(ledger.symbols)
     pool, count = stack([symbols, compounds]), len(ledger.symbols)

@@ -147,18 +147,24 @@ class Limits:
 
 def checked_values(system: System, v: Floats, accuracy: Accuracy, context: str) -> Floats:
     """The values of all slots, if they are finite and within their limits."""
+    v = v.copy()
+    v[system.states] = clipped(system, v[system.states], accuracy)
     values = system.everything(v)
-    if not np.isfinite(values).all():  # a level a hair below zero must not spoil its square root
-        v, slots = v.copy(), system.slots_at(system.states)
-        inside = np.clip(v[system.states], system.low[slots], system.high[slots])
-        if (np.abs(inside - v[system.states]) <= LEEWAY * accuracy.watched[slots]).all():
-            v[system.states] = inside
-        values = system.everything(v)
     refuse_undefined(system, values, context)
     limits = Limits.of(system)
     if (margin := limits.broken(v, accuracy)) is not None:
         raise SolveError(f"{context}, {limits.explain(margin, v)}")
     return np.asarray(np.clip(values, system.low, system.high))
+
+
+def clipped(system: System, states: Floats, accuracy: Accuracy) -> Floats:
+    """States with their small excursions undone, before anything is computed from them.
+
+    A level a hair below zero would spoil a square root, or draw a flow backwards.
+    """
+    slots = system.slots_at(system.states)
+    inside = np.clip(states, system.low[slots], system.high[slots])
+    return np.where(np.abs(inside - states) <= LEEWAY * accuracy.watched[slots], inside, states)
 
 
 def refuse_undefined(system: System, values: Floats, context: str) -> None:

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from flowsheet.analysis.numeric.limits import LEEWAY, Accuracy, checked_values
+from flowsheet.analysis.numeric.limits import LEEWAY, Accuracy, checked_values, clipped
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.performance import Performance, performance
 from flowsheet.analysis.point import Point
@@ -175,7 +175,7 @@ class Trajectory:
     def _shown(self, keys: Sequence[Any]) -> Floats:
         system = self._system
         slots = [system.slot(key) for key in keys]
-        values = np.vstack([_read(span, slots) for span in self._spans])
+        values = np.vstack([_read(span, slots, self._recipe.accuracy) for span in self._spans])
         low, high = system.low[slots], system.high[slots]
         leeway = LEEWAY * self._recipe.accuracy.watched[slots]
         # A run does not watch what it has no need to compute, so that is checked as it is read.
@@ -187,8 +187,10 @@ class Trajectory:
         return np.asarray(np.clip(values, low, high) * factors + offsets)
 
 
-def _read(span: Span, slots: list[int]) -> Floats:
+def _read(span: Span, slots: list[int], accuracy: Accuracy) -> Floats:
     place = span.system.position[slots[0]]
     if len(slots) == 1 and place in span.system.states:  # the common case needs no function
         return span.columns[:, span.places == place]
-    return span.read(span.system.slot_probe(slots))
+    columns, are_states = span.columns.copy(), np.isin(span.places, span.system.states)
+    columns[:, are_states] = clipped(span.system, columns[:, are_states], accuracy)
+    return span._replace(columns=columns).read(span.system.slot_probe(slots))

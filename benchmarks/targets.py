@@ -33,7 +33,7 @@ def _targets() -> Iterator[Target]:
     for n, bound in (30, 1.5), (300, 1.2), (3000, 1.2):
         text = f"Simulation, N = {n:,}: ours / CasADi by hand"
         yield Target("simulation", text, ours(n, "simulate"), Key("casadi", n, "simulate"), bound)
-    for peer in "control", "control-numpy", "pathsim", "do-mpc", "gekko":
+    for peer in "control", "pathsim", "do-mpc", "gekko":
         text = f"Simulation, N = 30: {TOOLS[peer].title} / ours"
         yield Target("peers", text, Key(peer, 30, "simulate"), ours(30, "simulate"), 10, True)
     for work, title in ("steady_state", "Steady state"), ("linearize", "Linearization"):

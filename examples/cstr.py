@@ -5,6 +5,8 @@ import numpy as np
 from flowsheet import Flowsheet, Model
 from units import CSTR, Arrhenius, Feed, Liquid, Product, Reaction, Surroundings
 
+MEASURES = "min", "L/min", "mol/L"
+
 
 def plant() -> tuple[Flowsheet, CSTR]:
     """The flowsheet, and its reactor."""
@@ -32,7 +34,7 @@ def main() -> None:
     print(model.equations(), model.jacobians(), sep="\n\n")
     points = model.steady_states(within={"reactor.T": (300, 450)})
     for point in points:
-        print(f"\n{point.to('mol/L', 'L/min')}")
+        print(f"\n{point.to(*MEASURES)}")
 
     # Hold the reactor at each temperature, by freeing the feed's, and read its heat balance.
     temperatures, generated, removed = np.linspace(305, 385, 81), [], []
@@ -52,5 +54,5 @@ def main() -> None:
     ax.legend()
 
     branch = model.continuation("coolant.T", (290, 315))
-    print(f"\n{branch.to('mol/L')}")
+    print(f"\n{branch.to(*MEASURES)}")
     branch.plot("reactor.T")

@@ -3,6 +3,8 @@
 from flowsheet import Flowsheet, Model, Step, Table
 from units import Feed, Liquid, Product, Tank, Valve
 
+MEASURES = "degC", "L/s", "mol/L"
+
 
 def build() -> Model:
     brine = Liquid("brine", ["salt"], heat_capacity="4.2 kJ/(kg K)")
@@ -25,6 +27,6 @@ def main() -> None:
             "feed.c[salt]": Step(at=650, to=0),
         },
     )
-    shown = run.to("degC", "L/s", "mol/L")
+    shown = run.to(*MEASURES)
     print(shown, run.balances(), sep="\n\n")
     shown.plot("tank.h", "feed.F", "valve.F", "tank.spill", "tank.T", "tank.c[salt]")

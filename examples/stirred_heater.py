@@ -4,6 +4,7 @@ from flowsheet import Flowsheet, Model, Step
 from units import CSTR, PID, Feed, Heater, Liquid, Product
 
 CONTROLS = "none", "P", "PI", "feedforward"
+MEASURES = "kW", "L/s"
 
 
 def build(control: str = "none") -> Model:
@@ -31,7 +32,7 @@ def main() -> None:
     import matplotlib.pyplot as plt
 
     model = build()
-    linear = model.linearize(model.steady_state()).to("kW")
+    linear = model.linearize(model.steady_state()).to(*MEASURES)
     print(model.equations(), end="\n\n")
     print("From heater.Q (kW) to tank.T (K):", linear.transfer_function())
 

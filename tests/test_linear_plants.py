@@ -6,6 +6,7 @@ from pytest import approx
 from scipy.signal import tf2ss
 from scipy.sparse import csr_array
 
+from examples import level_cstr, stirred_heater
 from flowsheet.analysis.linear.model import LinearModel
 from flowsheet.analysis.linear.record import Linearization
 
@@ -135,3 +136,12 @@ def test_quadruple_tank(v, k, share, zeros, rga):
     linear = model(routes * (holes**2 * 981 / outflows) / area, feeds / area, np.eye(2, 4))
     assert linear.zeros() == approx(zeros, abs=5e-9)
     assert linear.rga()[0, 0] == approx(rga, abs=5e-8)
+
+
+def test_a_gain_that_is_zero_is_exactly_zero():
+    """Only the feed's flow moves the level, and integral action leaves no offset."""
+    model = level_cstr.build()
+    linear = model.linearize(model.steady_state())
+    assert list(np.asarray(linear.gain())[0] != 0) == [name == "feed.F" for name in model.inputs]
+    controlled = stirred_heater.build("PI")
+    assert not np.asarray(controlled.linearize(controlled.steady_state()).gain()).any()

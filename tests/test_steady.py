@@ -298,3 +298,58 @@ def test_an_unstable_optimum_is_called_so(reactor):
         )
     assert best["reactor.T"] == approx(350)
     assert "unstable" in str(best)
+
+
+def closed_vessel():
+    """A + B ⇌ C from A = 100 and B = 50, so that at rest k (100 − C)(50 − C) = 0.01 C."""
+    fluid = Liquid("fluid", ["A", "B", "C"], heat_capacity=4000)
+    join = Reaction("join", "A + B <=> C", k=1e-3, k_reverse=1e-2, heat=-4e4)
+    start = {"c0": {"A": 100, "B": 50}, "T0": 300}
+    return alone(CSTR("r", fluid, [join], area=1, inlets=0, outlets=0, **start)).compile()
+
+
+def test_a_branch_of_a_closed_plant_keeps_its_inventories():
+    branch = closed_vessel().continuation("join.k", (1e-4, 1e-2))
+    C = branch["r.c[C]"]
+    assert branch["join.k"][[0, -1]] == approx([1e-4, 1e-2])
+    assert branch["join.k"] * (100 - C) * (50 - C) == approx(0.01 * C)
+    assert (branch["r.c[A]"], branch["r.T"]) == (approx(100 - C), approx(300 + C / 100))
+    assert branch.stable.all()
+
+
+def test_trim_and_optimum_of_a_closed_plant_keep_its_inventories():
+    model = closed_vessel()
+    assert model.steady_state(fix={"r.c[C]": 30}, free="join.k")["join.k"] == approx(0.3 / 1400)
+    best = model.optimize(maximize="r.c[C]", over={"join.k": (1e-4, 1e-3)})
+    assert (best["r.c[C]"], best["r.h"]) == approx((80 - 1400**0.5, 1))
+
+
+def test_a_closed_plant_s_inventory_follows_a_parameter_in_its_holdup():
+    fluid = Liquid("water")
+    left = Tank("left", fluid, area=1, inlets=0, h0=3)
+    right = Tank("right", fluid, area=1, outlets=0, inlet_at="bottom", h0=1)
+    model = line(left, Valve("valve", fluid, Cv=1e-3), right).compile()
+    branch = model.continuation("left.area", (1, 4))
+    assert branch["right.h"] == approx((3 * branch["left.area"] + 1) / (branch["left.area"] + 1))
+
+
+@pytest.mark.parametrize("along", ["u.S", "u.X"])
+def test_all_states_of_a_chemostat_that_can_wash_out(along):
+    def haldane(u):
+        growth = 0.5 * u.S / (0.2 + u.S + 0.5 * u.S**2)
+        yield Equation("cells", der(u.X), (growth - 0.2) * u.X)
+        yield Equation("food", der(u.S), 0.2 * (10 - u.S) - growth * u.X / 0.4)
+
+    model = sketched(haldane, X={"start": 0.1, "low": 0}, S={"start": 10, "low": 0}).compile()
+    found = sorted(point["u.S"] for point in model.steady_states(within={along: (0, 11)}))
+    assert found == approx([1.5 - 1.85**0.5, 1.5 + 1.85**0.5, 10])
+
+
+def test_two_states_that_share_the_value_of_the_variable():
+    def lorenz(u):
+        yield Equation("x", der(u.x), 10 * (u.y - u.x))
+        yield Equation("y", der(u.y), u.x * (28 - u.z) - u.y)
+        yield Equation("z", der(u.z), u.x * u.y - 8 / 3 * u.z)
+
+    points = sketched(lorenz, x=1, y=1, z=1).compile().steady_states(within={"u.z": (-1, 40)})
+    assert sorted(point["u.x"] for point in points) == approx([-(72**0.5), 0, 72**0.5], abs=1e-9)

@@ -78,3 +78,9 @@ def cautions(system: System, v: Floats) -> list[str]:
 def is_stable(system: System, v: Floats) -> bool:
     """Whether every small disturbance of the states dies away."""
     return bool(LinearModel(linearization(system, v, Interface())).stable)
+
+
+def is_marginal(system: System, v: Floats) -> bool:
+    """Whether the slowest mode neither grows nor decays."""
+    poles = LinearModel(linearization(system, v, Interface())).poles()
+    return bool(abs(poles.real.max()) <= 1e-10 * abs(poles).max())

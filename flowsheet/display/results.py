@@ -5,9 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from flowsheet.analysis.linear.model import LinearModel
-from flowsheet.analysis.linearize import linearization
-from flowsheet.analysis.numeric.system import Interface
+from flowsheet.analysis.linearize import is_marginal
 from flowsheet.display.tables import Cell, Grid, Page, number, with_measure
 from flowsheet.errors import SolveError, listing
 
@@ -147,8 +145,7 @@ def _stability(point: Point) -> str:
     try:
         if point.stable:
             return "stable"
-        poles = LinearModel(linearization(point._system, point._arguments, Interface())).poles()
-        on_the_edge = abs(poles.real.max()) <= 1e-10 * abs(poles).max()
+        on_the_edge = is_marginal(point._system, point._arguments)
         return "marginal, with a mode that neither grows nor decays" if on_the_edge else "unstable"
     except SolveError:
         return "no linear model to judge its stability by"

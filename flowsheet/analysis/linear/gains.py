@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import numpy as np
+import scipy.sparse as sp
+from scipy.sparse import csgraph
 
 from flowsheet.analysis.linear.frequency import refined_solve
 from flowsheet.analysis.linear.statespace import Array, add_product
@@ -60,12 +62,22 @@ def _regular_gains(system: System) -> Array | None:
     A, random = system.A, np.random.default_rng(0)
     if not A.shape[0]:
         return np.asarray(system.D.toarray())
-    nudged, probe = A.copy(), random.normal(size=(A.shape[0], 1))
+    nudged, causes = A.copy(), np.hstack([random.normal(size=(A.shape[0], 1)), system.B.toarray()])
     nudged.data = A.data * (1 + 1e-14 * random.normal(size=A.nnz))
     try:
-        states = refined_solve(A, np.hstack([probe, system.B.toarray()]))
-        if not np.allclose(refined_solve(nudged, probe), states[:, :1], rtol=0.1, atol=0):
-            return None
+        states, upset = refined_solve(A, causes), refined_solve(nudged, causes)
     except RuntimeError:
         return None
-    return add_product(system.D.toarray(), system.C, -states[:, 1:])
+    if not np.allclose(upset[:, 0], states[:, 0], rtol=0.1, atol=0):
+        return None
+    # Rounding leaves a trace in states that an input cannot reach, or in which its effects cancel.
+    is_real = _reached(system) & (abs(upset - states) < abs(states))[:, 1:]
+    return add_product(system.D.toarray(), system.C, np.where(is_real, -states[:, 1:], 0))
+
+
+def _reached(system: System) -> Array:
+    """For each state and each input, whether a path leads from the input to the state."""
+    count, inputs = system.B.shape
+    links = sp.vstack([sp.hstack([system.A, system.B]), sp.csr_array((inputs, count + inputs))])
+    steps = csgraph.dijkstra((links != 0).T, indices=count + np.arange(inputs), unweighted=True)
+    return np.asarray(np.isfinite(steps[:, :count].T))

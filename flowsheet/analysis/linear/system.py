@@ -161,4 +161,5 @@ def _pade(delay: float, order: int) -> StateSpace:
     ladder = np.diag(rungs, 1) - np.diag(rungs, -1)
     ladder[0, 0] = -0.5
     A: Array = np.linalg.inv(ladder)
+    A[abs(A) < 1e-12] = 0  # rounding there would keep an integrator from cancelling
     return StateSpace(A / delay, -A[:, :1] / delay, -A[:1], np.full((1, 1), (-1.0) ** order))

@@ -16,8 +16,16 @@ from flowsheet.analysis.numeric.system import Interface, System
 from flowsheet.analysis.point import Point
 from flowsheet.analysis.steady.branch import Branch
 from flowsheet.analysis.steady.curve import Arc, Curve
+from flowsheet.analysis.steady.inventories import Inventories, inventories
 from flowsheet.analysis.steady.ranges import read_ends
-from flowsheet.analysis.steady.rest import breach, rest_equations, rest_unknowns, steady_point
+from flowsheet.analysis.steady.rest import (
+    breach,
+    is_at_rest,
+    is_isolated,
+    rest_equations,
+    rest_unknowns,
+    steady_point,
+)
 from flowsheet.analysis.steady.solve import find_rest, set_out
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError, SolveError, warn
@@ -50,7 +58,8 @@ def continuation(
     v, guessed = set_out(system, values, start)
     if not (isinstance(start, Point) and min(first, last) <= v[place] <= max(first, last)):
         v[place] = first
-    tracer = _Tracer(system, find_rest(system, v, guessed), place, first, last)
+    kept = inventories(system, v, [place])
+    tracer = _Tracer(system, find_rest(system, v, guessed), kept, place, (first, last))
     onward = tracer.follow(1)
     closed = len(onward) > 1 and onward[-1].v is onward[0].v
     stops = onward if closed or v[place] == first else tracer.follow(-1)[:0:-1] + onward
@@ -58,6 +67,11 @@ def continuation(
         tracer.notes.append(
             f"The branch turns back, and leaves the range where it entered, at `{name}` = "
             f"{stops[-1].v[place]:g}. Widen the range there to see if it returns."
+        )
+    if not tracer.is_determined(stops):
+        tracer.notes.append(
+            f"At each value of `{name}` the steady states form a continuous family, as those of "
+            "an integrating level do. The branch is one path among many."
         )
     for note in tracer.notes:
         warn(note)
@@ -69,13 +83,17 @@ def continuation(
 class _Tracer:
     """Walks the curve from one point, and notes what it passes."""
 
-    def __init__(self, system: System, v: Floats, place: int, first: float, last: float) -> None:
-        self._system, self._origin, self._place, self._ends = system, v, place, (first, last)
-        self._width, self._equations = abs(last - first), rest_equations(system)
+    def __init__(
+        self, system: System, v: Floats, kept: Inventories, place: int, ends: tuple[float, float]
+    ) -> None:
+        self._system, self._origin, self._place, self._ends = system, v, place, ends
+        self._width, self._inventories = abs(ends[1] - ends[0]), kept.count
+        self._equations = rest_equations(system, kept=kept)
         search = system.search(np.append(rest_unknowns(system), place), v)
         typical = system.scales(v).typical[system.slots_at(search.free[:-1])]
         sizes = np.append(np.maximum(search.sizes[:-1], 0.1 * typical), self._width)
         self._search = replace(search, sizes=sizes)
+        self._states = self._search.only(np.arange(len(sizes) - 1))
         self._curve = Curve(self._equations, self._search, search.free[-1:])
         self.notes: list[str] = []
 
@@ -101,6 +119,11 @@ class _Tracer:
                 self.notes.append(f"{self._ending(stops[-1].v)} it could not be followed further.")
         return stops
 
+    def is_determined(self, stops: list[Stop]) -> bool:
+        """Whether the parameter decides the states, as it must at all but a few points."""
+        ends_and_middle = stops[0], stops[len(stops) // 3], stops[-1]
+        return any(is_isolated(self._equations, s.v, self._states) for s in ends_and_middle)
+
     def _ending(self, v: Floats) -> str:
         quantity = self._system.members(self._place - 1)[0]
         return f"The branch ends at `{quantity.name}` = {amount(v[self._place], quantity.measure)}:"
@@ -114,10 +137,11 @@ class _Tracer:
             end = curve.within(arc, length)
             exact = end.v.copy()
             exact[place] = edge
-            states = self._search.only(np.arange(len(self._search.free) - 1))
-            if newton(self._equations, exact, states.unbounded()):
+            if newton(self._equations, exact, self._states.unbounded()):
                 end = end._replace(v=exact)
             arc = Arc(arc.begin, end, length)
+        if self._inventories and not is_at_rest(system, arc.end.v):
+            raise SolveError("The plant is no longer closed.")
         if not (problem := breach(system, arc.end.v)):
             return arc, is_last
         good, bad = 0.0, arc.length
@@ -160,7 +184,8 @@ class _Tracer:
 
     def _poles(self, v: Floats) -> Any:
         record = linearization(self._system, v, Interface())
-        return np.linalg.eigvals(LinearModel(record, pade=PADE_ORDER).A)
+        poles = np.linalg.eigvals(LinearModel(record, pade=PADE_ORDER).A)
+        return poles[np.argsort(np.abs(poles))[self._inventories :]]  # each has a pole at zero
 
 
 def _growing(poles: Any) -> int:

@@ -35,6 +35,7 @@ from flowsheet.progress import Progress
 
 SEEDS = 9
 RANDOM_STARTS = 40
+FEW_STATES = 8  # up to which each equation is set aside in turn
 
 
 def steady_states(system: System, values: Mapping[Any, Any] | None, within: Any) -> list[Point]:
@@ -80,12 +81,8 @@ class _Scan:
             )
         self.equations = rest_equations(system)
         self.search = system.search(rest_unknowns(system), start)
-        self._aside = int(np.abs(self._gradient(start) * self.search.sizes).argmax())
-        self._others = np.delete(np.arange(len(self.search.free)), self._aside)
-        self._curve = Curve(
-            Rows(self.equations, self._others), self.search, np.zeros(0, dtype=np.intp)
-        )
-        self._visited: list[Floats] = []
+        self._chief = int(np.abs(self._gradient(start) * self.search.sizes).argmax())
+        self._set_aside(self._chief)
 
     def value(self, v: Floats) -> float:
         """The variable."""
@@ -93,30 +90,62 @@ class _Scan:
 
     def candidates(self) -> Iterator[Floats]:
         """Arguments at or near steady states."""
-        system, search, free = self._system, self.search, self.search.free
         with suppress(SolveError):
-            yield find_rest(system, self._start, np.zeros(0, dtype=np.intp))
+            yield find_rest(self._system, self._start, np.zeros(0, dtype=np.intp))
+        count, shares = len(self.search.free), (np.arange(SEEDS) + 0.5) / SEEDS
+        randoms = RANDOM_STARTS if count <= LARGEST_TESTED else 0
+        # A curve on which the variable stands still is met only with another equation set aside.
+        others = np.delete(np.arange(count), self._chief).tolist() if count <= FEW_STATES else []
         random = np.random.default_rng(0)
-        kin = np.array(
-            [system.measures[s] == system.measures[self._slot] for s in system.slots_at(free)]
-        )
-        count = SEEDS + (RANDOM_STARTS if len(free) <= LARGEST_TESTED else 0)
-        with Progress("Searching", count) as progress:
-            for k in range(count):
-                progress.reach(k)
-                v, held = self._start.copy(), free[[self._aside]]
-                share = (k + 0.5) / SEEDS if k < SEEDS else random.uniform()
-                if k >= SEEDS:
-                    drawn = random.uniform(self.low, self.high, len(free))
-                    v[free[kin]] = np.clip(drawn, search.low, search.high)[kin]
-                    around_guess(system, v, search, np.union1d(free[kin], held))
-                if not fit(
-                    system, v, {self._slot: self.low + share * (self.high - self.low)}, held
-                ):
-                    continue
-                if newton(Rows(self.equations, self._others), v, search.only(self._others)):
-                    yield from self._along(v.copy())
-                yield v
+        with Progress("Searching", 1 + randoms + len(others)) as progress:
+            for share in shares:
+                yield from self._from(self._start.copy(), share)
+            for k in range(randoms):
+                progress.reach(1 + k)
+                yield self._scattered(random)
+                yield from self._from(self._drawn(random), random.uniform())
+            for k, equation in enumerate(others):
+                progress.reach(1 + randoms + k)
+                self._set_aside(equation)
+                for share in shares:
+                    yield from self._from(self._start.copy(), share)
+
+    def _set_aside(self, equation: int) -> None:
+        self._aside = equation
+        self._others = Rows(self.equations, np.delete(np.arange(len(self.search.free)), equation))
+        self._curve = Curve(self._others, self.search, np.zeros(0, dtype=np.intp))
+        self._visited: list[Floats] = []
+
+    def _drawn(self, random: np.random.Generator) -> Floats:
+        """The states of the variable's measure anywhere in its range, and the others at rest."""
+        system, search, free, v = self._system, self.search, self.search.free, self._start.copy()
+        measure = system.measures[self._slot]
+        kin = np.array([system.measures[slot] == measure for slot in system.slots_at(free)])
+        drawn = random.uniform(self.low, self.high, len(free))
+        v[free[kin]] = np.clip(drawn, search.low, search.high)[kin]
+        around_guess(system, v, search, np.union1d(free[kin], free[self._chief]))
+        return v
+
+    def _scattered(self, random: np.random.Generator) -> Floats:
+        """Every state somewhere else, over three decades and on either side of zero."""
+        search, v = self.search, self._start.copy()
+        count = len(search.free)
+        moves = random.choice([-1, 1], count) * 10 ** random.uniform(-1.5, 1.5, count)
+        v[search.free] = search.inside(v[search.free], v[search.free] + moves * search.sizes)
+        self._place(v, random.uniform())
+        return v
+
+    def _place(self, v: Floats, share: float) -> bool:
+        """Put the variable some way along its range."""
+        target = {self._slot: self.low + share * (self.high - self.low)}
+        return fit(self._system, v, target, self.search.free[[self._chief]])
+
+    def _from(self, v: Floats, share: float) -> Iterator[Floats]:
+        if self._place(v, share):
+            loose = np.delete(np.arange(len(self.search.free)), self._chief)
+            if newton(self._others, v, self.search.only(loose)):
+                yield from self._along(v.copy())
+            yield v
 
     def _gradient(self, v: Floats) -> Floats:
         return np.asarray(dense(finite(self._variable.jacobian(v, self.search.free)))[0])
@@ -130,7 +159,7 @@ class _Scan:
             and np.abs((self._visited - seed[free]) / sizes).max(axis=1).min() < LONGEST
         ):
             return
-        heading = np.eye(1, len(free), self._aside)[0]
+        heading = np.eye(1, len(free), self._chief)[0]
         for sign in 1, -1:
             with suppress(SolveError):  # the other seeds take up a curve that breaks off
                 for arc in self._curve.arcs(

@@ -11,6 +11,7 @@ import casadi
 import numpy as np
 from casadi import DM, SX
 
+from flowsheet.analysis.linearize import is_marginal
 from flowsheet.analysis.numeric.interrupts import interruptible
 from flowsheet.analysis.numeric.limits import Limits
 from flowsheet.analysis.numeric.matrices import finite
@@ -18,6 +19,7 @@ from flowsheet.analysis.numeric.newton import newton
 from flowsheet.analysis.numeric.start import items, require_constant
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point, begin
+from flowsheet.analysis.steady.inventories import inventories
 from flowsheet.analysis.steady.ranges import read_range
 from flowsheet.analysis.steady.rest import breach, rest_equations, rest_unknowns, steady_point
 from flowsheet.analysis.steady.solve import LARGEST_TESTED, find_rest
@@ -84,7 +86,7 @@ def optimize(
     active = tuple(program.active(v))
     notes = [f"Active limits: {', '.join(active) or 'none'}."]
     point = steady_point(system, v)
-    if not point.stable:
+    if not point.stable and not is_marginal(system, v):
         notes.append(
             "This optimum is unstable: the plant will not stay there without a controller."
         )
@@ -118,6 +120,7 @@ class _Program:
     ) -> None:
         self._system, self._v, self._places = system, v, places
         self._ranges, self._demands = ranges, demands
+        self._rates = inventories(system, v, places).rates
         self._free = np.concatenate([places, rest_unknowns(system), system.torn])
         slots = system.slots_at(self._free)
         self._low, self._high = system.low[slots], system.high[slots]
@@ -155,7 +158,7 @@ class _Program:
             slopes = np.max([abs(finite(kernel.jacobian(v, free))) @ sizes for v in starts], axis=0)
             return rows / DM(np.where(slopes, slopes, 1)) if rows.numel() else rows
 
-        equalities = scaled(stack([system.ode.rates, system.lag_gaps, system.ode.implicit]))
+        equalities = scaled(stack([self._rates, system.lag_gaps, system.ode.implicit]))
         misses = SX.sym("miss", self._gaps.numel() if elastic else 0)
         gaps = scaled(self._gaps) + misses if elastic else scaled(self._gaps)
         rows = stack(

@@ -6,29 +6,42 @@ import numpy as np
 
 from flowsheet.analysis.numeric.limits import Accuracy, Limits, checked_values
 from flowsheet.analysis.numeric.matrices import entries, factor, finite, minus_diagonal
-from flowsheet.analysis.numeric.newton import Search, attempt, newton, term_sizes
+from flowsheet.analysis.numeric.newton import Search, attempt, misfit, newton, term_sizes
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point
+from flowsheet.analysis.steady.inventories import Inventories
 from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
 
 LIMIT_TOLERANCE = 1e-9
 
 
-def rest_equations(system: System, also: tuple[int, ...] = ()) -> Probe:
+def rest_equations(
+    system: System, also: tuple[int, ...] = (), kept: Inventories | None = None
+) -> Probe:
     """The rates and the dead times' gaps, which are zero at rest, and then some slots."""
 
     def build() -> Probe:
-        return system.probe(
-            stack([system.ode.rates, system.lag_gaps, pick(system.ode.slots, also)])
-        )
+        rates = system.ode.rates if kept is None else kept.rates
+        return system.probe(stack([rates, system.lag_gaps, pick(system.ode.slots, also)]))
 
+    if kept is not None and kept.count:
+        return build()
     return system.cached("rest", also, build) if also or len(system.delayed) else system.rates
 
 
 def rest_unknowns(system: System) -> Indices:
     """The arguments that the equations at rest determine."""
     return np.concatenate([system.states, system.delayed])
+
+
+def is_at_rest(system: System, v: Floats) -> bool:
+    """Whether a root with its inventories kept also meets the equations that those replaced.
+
+    It may not, since a plant can be closed at the start only, as behind a check valve.
+    """
+    search = system.search(rest_unknowns(system), v)
+    return bool((misfit(rest_equations(system), v, search) < 1e-8).all())
 
 
 def breach(system: System, v: Floats) -> str:

@@ -13,7 +13,8 @@ from flowsheet.analysis.numeric.matrices import dense, factor, finite
 from flowsheet.analysis.numeric.newton import Search, newton
 from flowsheet.analysis.numeric.start import fit, read, require_constant
 from flowsheet.analysis.numeric.system import System
-from flowsheet.analysis.steady.rest import breach, rest_equations, rest_unknowns
+from flowsheet.analysis.steady.inventories import inventories
+from flowsheet.analysis.steady.rest import breach, is_at_rest, rest_equations, rest_unknowns
 from flowsheet.analysis.steady.solve import around_guess, find_rest
 from flowsheet.compiler.names import several
 from flowsheet.compiler.symbolic import Floats, Indices
@@ -38,6 +39,8 @@ def trim(
     problem = _Trim(system, start, targets, places)
     broken = ""
     for v in problem.roots(guessed):
+        if not is_at_rest(system, v):
+            continue
         if not (fault := problem.fault(v)):
             if problem.leaves_free(v):
                 raise ModelError(
@@ -62,7 +65,7 @@ class _Trim:
         self, system: System, start: Floats, targets: dict[int, float], places: list[int]
     ) -> None:
         self._system, self._start, self._targets, self._places = system, start, targets, places
-        self._probe = rest_equations(system, tuple(targets))
+        self._probe = rest_equations(system, tuple(targets), inventories(system, start, places))
         self._unknowns = rest_unknowns(system)
         self._search = system.search(np.concatenate([self._unknowns, places]), start)
         self._goal = np.concatenate([np.zeros(len(self._unknowns)), list(targets.values())])

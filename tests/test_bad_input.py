@@ -163,7 +163,27 @@ def test_a_datasheet_cv_draws_a_warning():
 
 def test_math_exp_of_a_symbol():
     plant = sketched(lambda s: [Equation("decay", der(s.x), -s.x * math.exp(s.x))], x=1)
-    assert "`u.decay` holds a NaN" in refusal(plant)
+    assert "`u` applies `math.exp`" in refusal(plant)
+    plant = sketched(lambda s: [Equation("decay", der(s.x), -casadi.fmax(0, math.sqrt(s.x)))], x=1)
+    assert "math.sqrt(s.x)" in refusal(plant)
+    assert math.isnan(float(casadi.SX.sym("x"))), "CasADi is left as it was"
+
+
+def test_math_exp_of_a_symbol_outside_a_unit():
+    tank = Tank("tank", water(), area=1, inlets=0, outlets=0)
+    plant = alone(tank)
+    plant.add(Sensor("sensor", tank.h * math.exp(tank.h), tau=1))
+    assert "holds a NaN" in refusal(plant)
+
+
+def test_an_interpolant_is_refused_and_the_way_out_works():
+    table = casadi.interpolant("table", "linear", [[0, 1, 2]], [0, 1, 3])
+    plant = sketched(lambda s: [Equation("law", der(s.x), -table(s.x))], x=1.5)
+    assert "`u.law` calls an interpolant" in refusal(plant)
+    plant = sketched(
+        lambda s: [Equation("law", der(s.x), -casadi.pw_lin(s.x, [0, 1, 2], [0, 1, 3]))], x=1.5
+    )
+    assert plant.compile().evaluate().derivatives == {"u.x": -2}
 
 
 def test_a_python_if_on_a_symbol():

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 from plants import AIR, RHO_G, alone, brine, cascade_names, cascade_rates, digits, line, sketched
 from pytest import approx
+from scipy.optimize import brentq
 
 from examples import cascade, cstr, mixing_tank, van_de_vusse
 from flowsheet import Balance, Equation, FlowsheetWarning, ModelError, SolveError, delay, der
-from units import CSTR, Feed, Heater, Liquid, OnOff, Product, Pump, Reaction, Tank, Valve
+from units import CSTR, Arrhenius, Feed, Heater, Liquid, OnOff, Product, Pump, Reaction, Tank, Valve
 
 CSTR_STATES = (
     ("877.25294608", "324.47544343"),
@@ -353,3 +354,65 @@ def test_two_states_that_share_the_value_of_the_variable():
 
     points = sketched(lorenz, x=1, y=1, z=1).compile().steady_states(within={"u.z": (-1, 40)})
     assert sorted(point["u.x"] for point in points) == approx([-(72**0.5), 0, 72**0.5], abs=1e-9)
+
+
+@pytest.fixture(scope="module")
+def adiabatic():
+    """T = 300 + 0.05 (3000 − c) at rest, with a cold, a middle and a hot state."""
+    fluid = Liquid("fluid", ["A"], heat_capacity=4000)
+    burn = Reaction("burn", "A ->", k=Arrhenius(1e13, E_over_R=12000), heat=-2e5)
+    feed = Feed("feed", fluid, F=0.01, c={"A": 3000}, T=300)
+    return line(feed, CSTR("r", fluid, [burn], V=1), Product("product", fluid)).compile()
+
+
+def adiabatic_c(low, high, feed_T=300):
+    def gap(c):
+        return 0.01 * (3000 - c) - 1e13 * np.exp(-12000 / (feed_T + 0.05 * (3000 - c))) * c
+
+    return brentq(gap, low, high)
+
+
+@pytest.mark.parametrize(("guess", "bracket"), [(1.2, (0.1, 100)), (2200, (1000, 2700))])
+def test_a_guess_of_the_concentration_places_the_temperature(adiabatic, guess, bracket):
+    found = adiabatic.steady_state(guess={"r.c[A]": guess})
+    assert found["r.c[A]"] == approx(adiabatic_c(*bracket))
+
+
+def test_an_optimum_on_another_branch_than_the_start(adiabatic):
+    best = adiabatic.optimize(minimize="r.c[A]", over={"feed.T": (290, 302)})
+    assert best["r.c[A]"] == approx(adiabatic_c(0.1, 100, feed_T=302))
+    with pytest.raises(SolveError, match="without end"):
+        adiabatic.optimize(maximize="r.T", over={"feed.T": (300, None)})
+
+
+def test_a_branch_over_many_decades(adiabatic):
+    branch = adiabatic.continuation("feed.F", (1e-4, 10))
+    assert (branch["feed.F"][-1], len(branch.folds)) == (10, 2)
+
+
+def test_a_branch_that_runs_away_ends_with_a_word():
+    fluid = brine()
+    units = Tank("tank", fluid, area=1), Valve("valve", fluid, Cv=1e-4), Product("drain", fluid)
+    model = line(Feed("feed", fluid, F=0.005, T=300), *units).compile()
+    with pytest.warns(FlowsheetWarning, match="`tank.h` has grown a millionfold"):
+        branch = model.continuation("valve.opening", (1, 0))
+    assert branch["tank.h"] == approx((50 / branch["valve.opening"]) ** 2 / RHO_G)
+
+
+def test_an_integrating_level_stays_put_in_a_trim_and_at_an_optimum():
+    fluid = brine()
+    tank, pump = Tank("tank", fluid, area=1, h0=0.7, T0=330), Pump("pump", fluid, F=0.01)
+    model = line(Feed("feed", fluid, F=0.01, T=300), tank, pump, Product("out", fluid)).compile()
+    assert model.steady_state(fix={"tank.T": 310}, free="feed.T")["tank.h"] == approx(0.7)
+    assert model.optimize(maximize="tank.T", over={"feed.T": (300, 350)})["tank.h"] == approx(0.7)
+
+
+@pytest.mark.parametrize(
+    ("adsorbed", "low"), [(lambda c: 6 * c / (1 + c), None), (lambda c: 6 * c**0.5, 0)]
+)
+def test_the_pole_of_an_isotherm_is_no_steady_state(adsorbed, low):
+    plant = sketched(
+        lambda u: [Balance("moles", u.c + adsorbed(u.c), inflow=1, outflow=u.c)],
+        c={"start": 0, "low": low},
+    )
+    assert plant.compile().steady_state()["u.c"] == approx(1)

@@ -4,10 +4,13 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 
+import numpy as np
+
+from flowsheet.analysis.numeric.newton import misfit
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.terms import Terms
-from flowsheet.compiler.symbolic import Floats, pick, stack
+from flowsheet.compiler.symbolic import Floats, incidence, pick, stack
 from flowsheet.errors import unknown_name
 
 
@@ -37,6 +40,27 @@ def terms_probe(system: System, rows: tuple[int, ...]) -> Probe:
         return system.probe(system.inline(terms))
 
     return system.cached("balances", rows, build)
+
+
+def unclosed(system: System, v: Floats) -> str | None:
+    """A balance whose flows do not cancel, though the states rest.
+
+    That happens where a holdup's slope is infinite, since the rate is the net flow over that slope.
+    """
+
+    def build() -> tuple[list[str], Probe]:
+        rows = balance_rows(system)
+        holdups, inflows, outflows, generations = (
+            pick(column, list(rows.values())) for column in system.flat.expressions[:4]
+        )
+        timed = incidence(system.inline(holdups), system.flat.time)
+        kept = np.flatnonzero(np.diff(timed.indptr) == 0)
+        names, nets = list(rows), pick(inflows - outflows + generations, kept)
+        return [names[k] for k in kept], system.probe(system.inline(nets))
+
+    names, nets = system.cached("balances", None, build)
+    gaps = misfit(nets, v, system.search(system.states, v))
+    return names[gaps.argmax()] if gaps.max(initial=0) > 1e-4 else None
 
 
 def balance_terms(system: System, v: Floats, name: str) -> BalanceTerms:

@@ -83,4 +83,4 @@ def is_stable(system: System, v: Floats) -> bool:
 def is_marginal(system: System, v: Floats) -> bool:
     """Whether the slowest mode neither grows nor decays."""
     poles = LinearModel(linearization(system, v, Interface())).poles()
-    return bool(abs(poles.real.max()) <= 1e-10 * abs(poles).max())
+    return bool(abs(poles.real.max()) <= 1e-10 * abs(poles).max() + 1e-15)

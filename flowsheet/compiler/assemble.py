@@ -12,7 +12,7 @@ from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.ledger import Ledger
 from flowsheet.compiler.placeholders import close
 from flowsheet.errors import FlowsheetError, ModelError
-from flowsheet.language.expressions import TIME, USUAL, explained
+from flowsheet.language.expressions import TIME, USUAL, explained, symbols_are_no_numbers
 from flowsheet.language.network import Network, used_twice
 from flowsheet.language.port import Port
 from flowsheet.language.relations import Relation
@@ -25,7 +25,8 @@ def assemble(name: str, network: Network) -> Flat:
     units = list(_units(network, ""))
     networks = [("", network)] + [(f"{p}.", u) for p, u in units if isinstance(u, Network)]
     # Relations come first, since a unit may still declare something while it yields them.
-    relations = [_relations(path, unit) for path, unit in units]
+    with symbols_are_no_numbers():
+        relations = [_relations(path, unit) for path, unit in units]
     ledger = Ledger()
     for path, unit in units:
         ledger.declare(path, unit)

@@ -102,8 +102,9 @@ class Ledger:
         names = set()
         for relation in relations:
             if not isinstance(relation, Relation):
+                what = "a bare expression" if isinstance(relation, SX) else repr(relation)
                 raise ModelError(
-                    f"`{owner}` yields {relation!r} from `equations()`. "
+                    f"`{owner}` yields {what} from `equations()`. "
                     "Yield `Equation(name, lhs, rhs)`, `Balance(...)` or `When(...)`."
                 )
             if not isinstance(relation.name, str):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections import Counter
 
 import casadi
@@ -10,21 +9,33 @@ from casadi import SX
 
 from flowsheet.compiler.flat import Columns, Label
 from flowsheet.compiler.ledger import ZERO, Ledger, not_in_plant
-from flowsheet.compiler.symbolic import incidence, nodes, pick, stack, substitute, translate
+from flowsheet.compiler.symbolic import (
+    first_flaw,
+    incidence,
+    nodes,
+    pick,
+    stack,
+    substitute,
+)
 from flowsheet.errors import ModelError
 from flowsheet.language.expressions import DER, HIDDEN, TIME, USUAL, unpack_placeholder
 from flowsheet.language.quantity import Quantity
+
+FLAWS = {
+    "NaN": "holds a NaN. The usual cause is `math.exp`, another `math` function or `float` applied "
+    "to a symbol: use `casadi.exp` and its kin.",
+    "call": "calls an interpolant or a solver, which cannot be rearranged or printed. Write a "
+    "table with `casadi.pw_lin(x, xs, ys)`, and a root as an `Equation`.",
+}
 
 
 def close(ledger: Ledger) -> tuple[SX, Columns[SX]]:
     """The symbols and expressions of a complete ledger, as columns."""
     compounds, users = stack(ledger.compounds), ledger.users
-    if any(math.isnan(float(node)) for node in nodes(compounds, {casadi.OP_CONST})):
-        holds_nan = translate(compounds, lambda _: False, math.isnan, lambda _, args: any(args))
-        raise ModelError(
-            f"`{users[holds_nan.index(True)].name}` holds a NaN. The usual cause is `math.exp`, "
-            "another `math` function or `float` applied to a symbol: use `casadi.exp` and its kin."
-        )
+    if first_flaw(compounds):
+        for user, term in zip(users, ledger.compounds, strict=True):
+            if flaw := first_flaw(term):
+                raise ModelError(f"`{user.name}` {FLAWS[flaw]}")
     if casadi.depends_on(compounds, HIDDEN):
         old, new = _name_placeholders(ledger, compounds)
         compounds = substitute(stack(ledger.compounds), stack([HIDDEN, *old]), stack([0, *new]))

@@ -96,6 +96,17 @@ def nodes(expressions: SX, operations: Collection[int]) -> list[SX]:
     return scalars(pick(tape.instructions_sx(), found))
 
 
+def first_flaw(expressions: SX) -> str | None:
+    """Whether the expressions hold a "NaN", or a "call" of a function that is no formula."""
+    tape = _tape(expressions)
+    for k, operation in enumerate(map(tape.instruction_id, range(tape.n_instructions()))):
+        if operation == casadi.OP_CALL:
+            return "call"
+        if operation == casadi.OP_CONST and np.isnan(tape.instruction_constant(k)):
+            return "NaN"
+    return None
+
+
 def translate(
     expressions: SX,
     symbol: Callable[[SX], T],

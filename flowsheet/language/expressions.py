@@ -70,11 +70,40 @@ def unpack_placeholder(branch: SX) -> tuple[SX, SX, SX]:
     return inner.dep(0), argument, inner.dep(1)
 
 
+class _NoNumberError(TypeError):
+    """A symbol was asked for its value."""
+
+
+_AS_FLOAT = SX.__float__
+
+
 @contextmanager
-def explained(what: str) -> Iterator[None]:
-    """Turn CasADi's complaint about a Python `if` on a symbol into advice."""
+def symbols_are_no_numbers() -> Iterator[None]:
+    """Meanwhile a symbol refuses `float`. CasADi's answer is NaN, which `fmax` would swallow."""
+
+    def as_float(expression: SX) -> float:
+        if not expression.is_constant():
+            raise _NoNumberError(f"`{expression}` has no value yet.")
+        return float(_AS_FLOAT(expression))
+
+    SX.__float__ = as_float
     try:
         yield
+    finally:
+        SX.__float__ = _AS_FLOAT
+
+
+@contextmanager
+def explained(what: str) -> Iterator[None]:
+    """Turn a Python `if` on a symbol, or `math` applied to one, into advice."""
+    try:
+        yield
+    except _NoNumberError as error:
+        line = extract_tb(error.__traceback__)[-2]
+        raise ModelError(
+            f"{what} applies `math.exp`, another `math` function or `float` to a symbol "
+            f"(line {line.lineno}: `{line.line}`). Use `casadi.exp` and its kin."
+        ) from None
     except RuntimeError as error:
         if "truth value" not in str(error):
             raise

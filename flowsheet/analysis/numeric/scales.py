@@ -9,6 +9,8 @@ import numpy as np
 
 from flowsheet.compiler.symbolic import Floats, Indices
 
+NOTHING = 1e-30  # a computed value below this is what a solver has left of zero
+
 
 class Scales(NamedTuple):
     """By slot: `own` is a quantity's size, and `typical` that of the largest of its kind."""
@@ -31,6 +33,7 @@ class Yardsticks:
         group, declared, constants = self._group, self._declared, self._constants
         sizes = np.zeros(len(group))
         sizes[slots] = np.abs(values)
+        sizes[constants:] *= sizes[constants:] > NOTHING
         largest = self._extreme(np.maximum, np.maximum(sizes, declared), 0)
         stated = np.concatenate([sizes[:constants], declared[constants:]])
         # What is zero now is taken for as small as any that was stated: too tight is only slow.

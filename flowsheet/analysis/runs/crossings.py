@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.polynomial import chebyshev
 from numpy.typing import NDArray
 
+from flowsheet.analysis.numeric.conditions import Parts
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.runs.history import DEGREE, TO_COEFFICIENTS
 from flowsheet.analysis.runs.segment import Stretch
@@ -21,7 +23,7 @@ JUST_AFTER = 0.25 ** np.arange(24, 2, -1)
 
 
 def first_rise(
-    stretch: Stretch, nearness: Probe, rows: Floats, true: Flags
+    stretch: Stretch, nearness: Probe, parts: Parts, rows: Floats, true: Flags
 ) -> tuple[float | None, Flags]:
     """When a condition first turns true, if one does, and which ones were true just before.
 
@@ -29,7 +31,7 @@ def first_rise(
     """
     length = stretch.last - stretch.first
     clocks, values = stretch.nodes, nearness.many(rows)
-    extra = _near_misses(stretch, nearness, values)
+    extra = _near_misses(stretch, nearness, values) + _windows(stretch, parts, rows)
     if stretch.first == 0 and true.any():  # what has just fired may turn false only briefly
         extra += (length * JUST_AFTER).tolist()
     if extra:
@@ -58,6 +60,45 @@ def _earliest(holds: Callable[[float], bool], before: float, after: float) -> fl
             break
         before, after = (before, middle) if holds(middle) else (middle, after)
     return float(after)
+
+
+def _windows(stretch: Stretch, parts: Parts, rows: Floats) -> list[float]:
+    """The times at which parts of a condition change, where several do between the same nodes."""
+    if not len(parts.owners):
+        return []
+    truths, clocks, found = parts.nearness.many(rows) > 0, stretch.nodes, []
+    for k in np.flatnonzero((truths[1:] != truths[:-1]).sum(axis=1) > 1):
+        changed = np.flatnonzero(truths[k] != truths[k + 1])
+        owners = parts.owners[changed]
+        for part in changed[np.bincount(owners)[owners] > 1]:
+            found.append(_change(stretch, parts.nearness, part, clocks[k], clocks[k + 1]))
+    return found
+
+
+def switchings(stretch: Stretch, sides: Probe) -> list[float]:
+    """The times just after each of the first few changes of side."""
+    clocks, found = stretch.nodes, []
+    values = np.nan_to_num(sides.many(stretch.rows(clocks)))
+
+    def at(clock: float) -> Floats:
+        return np.nan_to_num(sides(stretch.at(clock)))
+
+    for k in np.flatnonzero((values[1:] != values[:-1]).any(axis=1)):
+        clock, old = clocks[k], values[k]
+        while (old != values[k + 1]).any() and len(found) < 8:
+            clock = _earliest(partial(_differs, at, old), clock, clocks[k + 1])
+            found.append(clock)
+            old = at(clock)
+    return found
+
+
+def _differs(function: Callable[[float], Floats], old: Floats, clock: float) -> bool:
+    return bool((function(clock) != old).any())
+
+
+def _change(stretch: Stretch, nearness: Probe, part: int, before: float, after: float) -> float:
+    was = nearness(stretch.at(before))[part] > 0
+    return _earliest(lambda t: (nearness(stretch.at(t))[part] > 0) != was, before, after)
 
 
 def _near_misses(stretch: Stretch, nearness: Probe, values: Floats) -> list[float]:

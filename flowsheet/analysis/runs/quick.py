@@ -1,7 +1,7 @@
-"""A whole run in one call of CVODES, for plants with no events, dead times or implicit loops.
+"""A whole run in one call of CVODES, for plants in which nothing needs watching at each step.
 
-It answers only when all went well. A failure or a broken limit is left to the stepwise engine,
-which can say where and why.
+It answers only when all went well. A failure, a broken limit or a crossed switch is left to the
+stepwise engine, which can say where and why.
 """
 
 from __future__ import annotations
@@ -12,7 +12,10 @@ from flowsheet.analysis.numeric.limits import Accuracy, Limits
 from flowsheet.analysis.numeric.selection import can_turn_singular
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs import cvodes
+from flowsheet.analysis.runs.holdups import Holdups
+from flowsheet.analysis.runs.record import Span
 from flowsheet.analysis.runs.schedule import Schedule
+from flowsheet.analysis.runs.switches import in_states
 from flowsheet.compiler.symbolic import Floats
 
 SPAN = 1e6  # the length to which a scaled run is stretched
@@ -27,7 +30,7 @@ def suits(system: System) -> bool:
         if system.flat.triggers or len(system.delayed) or not len(system.states):
             return [False]
         implicit = system.rates.loops or Limits.of(system, in_a_run=True).margins.loops
-        return [not implicit and not can_turn_singular(system)]
+        return [not (implicit or can_turn_singular(system) or Holdups.of(system).rows)]
 
     return system.cached("quick", None, decide)[0]
 
@@ -90,4 +93,15 @@ def integrate(
     found = np.empty((len(grid), len(atol)))
     found[0] = v[system.states]
     np.take(result * sizes if scaled else result, np.argsort(problem.order), 1, found[1:], "clip")
+    if _crosses_a_switch(system, v, schedule, grid, found):
+        return None
     return found if len(rows) == len(grid) and distinct.all() else np.asarray(found[rows])
+
+
+def _crosses_a_switch(
+    system: System, v: Floats, schedule: Schedule, times: Floats, states: Floats
+) -> bool:
+    if (sides := in_states(system)) is None:
+        return False
+    values = np.nan_to_num(Span.of_states(system, v, schedule, times, states).read(sides))
+    return bool((values != values[0]).any())

@@ -27,6 +27,14 @@ class Span(NamedTuple):
     places: Indices
     columns: Floats
 
+    @classmethod
+    def of_states(
+        cls, system: System, v: Floats, schedule: Schedule, times: Floats, states: Floats
+    ) -> Span:
+        """The rows of a run in which only the signals and the states change."""
+        places = np.concatenate([[0], schedule.moving, system.states])
+        return cls(system, v, places, np.hstack([times[:, None], schedule.values(times), states]))
+
     def rows(self, chosen: slice) -> Floats:
         """The whole arguments of some rows."""
         columns = self.columns[chosen]

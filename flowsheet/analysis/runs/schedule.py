@@ -4,23 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import Any
 
-import casadi
 import numpy as np
 from casadi import SX
 
-from flowsheet.analysis.numeric.kernel import Kernel
 from flowsheet.analysis.numeric.start import items, read, require_constant
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.signals import Course, Signal, Target
 from flowsheet.compiler.structure import refuse_frozen
-from flowsheet.compiler.symbolic import Floats, Indices, incidence, nodes, pick, stack
+from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import ModelError
 from flowsheet.language.quantity import amount
-
-SAMPLES = 4001  # at which the switches in an expression of time are looked for
 
 
 @dataclass(frozen=True)
@@ -83,74 +79,6 @@ def plan(system: System, v: Floats, inputs: Mapping[Any, Any] | None, end: float
         knots=np.unique(np.concatenate([[0], *(course.knots for course in courses.values())])),
         longest_step=min(periods, default=math.inf) / 8,
     )
-
-
-def with_switches(
-    system: System, schedule: Schedule, v: Floats, end: float, until: SX | None = None
-) -> Schedule:
-    """Add the knots of expressions in `TIME`, so that a pulse written as one is not missed."""
-    found = system.cached("switches", None, lambda: [_switches(system, None)])[0]
-    if until is not None and casadi.depends_on(until, system.flat.time):
-        found = _switches(system, until)
-    if found is None:
-        return schedule
-    start = v.copy()
-    schedule.set(start)
-
-    def sides(times: Floats) -> Floats:
-        rows = np.tile(start[found.used], (len(times), 1))
-        for places, columns in ([0], times[:, None]), (schedule.moving, schedule.values(times)):
-            _, ours, theirs = np.intersect1d(found.used, places, return_indices=True)
-            rows[:, ours] = columns[:, theirs]
-        return np.nan_to_num(found.many(rows))
-
-    knots, samples = [schedule.knots], np.linspace(v[0], end, SAMPLES)
-    for _ in range(12):  # one switch can hide another, as in `fmod(TIME, 60) < 1`
-        values = sides(samples)
-        differs = (values[1:] != values[:-1]).any(axis=1) & (
-            np.nextafter(samples[:-1], np.inf) < samples[1:]
-        )
-        if not differs.any():
-            break
-        before, after, old = samples[:-1][differs], samples[1:][differs], values[:-1][differs]
-        for _ in range(80):
-            middle = (before + after) / 2
-            same = (sides(middle) == old).all(axis=1)
-            before, after = np.where(same, middle, before), np.where(same, after, middle)
-        knots.append(after)
-        samples = np.unique(np.concatenate([samples, np.nextafter(after, -np.inf), after]))
-    longest = min(schedule.longest_step, (end - v[0]) / 50)
-    return replace(schedule, knots=np.unique(np.concatenate(knots)), longest_step=longest)
-
-
-def _switches(system: System, until: SX | None) -> Kernel | None:
-    """What changes value at each jump, corner or peak in time; None if time plays no part."""
-    families = system.flat.expressions
-    extra = [
-        families.conditions,
-        families.margins,
-        families.delayed,
-        *([] if until is None else [until]),
-    ]
-    if until is None and not casadi.depends_on(stack(families), system.flat.time):
-        return None
-    expressions = stack([system.ode.slots, system.ode.implicit, system.inline(stack(extra))])
-    side = {
-        casadi.OP_LT: lambda node: node,
-        casadi.OP_LE: lambda node: node,
-        casadi.OP_FLOOR: lambda node: node,
-        casadi.OP_CEIL: lambda node: node,
-        casadi.OP_FMOD: lambda node: casadi.floor(node.dep(0) / node.dep(1)),
-        **dict.fromkeys([casadi.OP_FMIN, casadi.OP_FMAX], lambda node: node.dep(0) < node.dep(1)),
-        **dict.fromkeys(
-            [casadi.OP_FABS, casadi.OP_SIGN, casadi.OP_SQ], lambda node: node.dep(0) < 0
-        ),
-    }
-    sides = stack(side[node.op()](node) for node in nodes(expressions, side))
-    unknown = np.concatenate([system.states, system.torn, system.delayed])
-    in_time = np.diff(incidence(sides, system.flat.time).indptr) > 0
-    in_states = np.diff(incidence(sides, pick(system.ode.arguments, unknown)).indptr) > 0
-    return system.kernel(pick(sides, np.flatnonzero(in_time & ~in_states)))
 
 
 def _refuse_excursion(system: System, slot: int, course: Course, end: float) -> None:

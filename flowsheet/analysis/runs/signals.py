@@ -63,7 +63,20 @@ class Signal(ABC):
     def _course(self, target: Target) -> Course: ...
 
     def __add__(self, other: Signal) -> Signal:
-        return _Sum(self, other) if isinstance(other, Signal) else NotImplemented
+        if not isinstance(other, Signal):
+            return NotImplemented
+        if _is_absolute(self) and _is_absolute(other):
+            raise ModelError(
+                "Two signals that each say what the value is cannot be added. Give steps `by=`, "
+                "or list the values in one `Table(times, values, hold=True)`."
+            )
+        return _Sum(self, other)
+
+
+def _is_absolute(signal: Signal) -> bool:
+    if isinstance(signal, _Sum):
+        return _is_absolute(signal.one) or _is_absolute(signal.other)
+    return isinstance(signal, Table) or (isinstance(signal, Step) and signal.to is not None)
 
 
 @dataclass(frozen=True)

@@ -14,14 +14,17 @@ from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import begin
 from flowsheet.analysis.runs import quick
 from flowsheet.analysis.runs.record import Recipe, Recorder, Span
-from flowsheet.analysis.runs.schedule import plan, with_switches
+from flowsheet.analysis.runs.schedule import plan
+from flowsheet.analysis.runs.switches import with_switches
 from flowsheet.analysis.runs.trajectory import Trajectory
 from flowsheet.compiler.names import adopt
-from flowsheet.errors import ModelError, SolveError
+from flowsheet.compiler.symbolic import Floats
+from flowsheet.errors import ModelError, SolveError, listing, warn
 from flowsheet.measures import to_si, to_si_array
 from flowsheet.progress import Progress
 
 DEFAULT_TIMES = 501
+MANY_STEPS = 100_000
 MOST_NUMBERS = 250_000_000  # output times × states: 2 GB
 
 
@@ -54,10 +57,9 @@ def simulate(
         schedule.set(first)
         states = quick.integrate(system, first, schedule, times, recipe.accuracy)
         if states is not None:
-            places = np.concatenate([[0], schedule.moving, system.states])
-            columns = np.hstack([times[:, None], schedule.values(times), states])
-            return Trajectory(recipe, (Span(system, first, places, columns),))
+            return Trajectory(recipe, (Span.of_states(system, first, schedule, times, states),))
 
+    _warn_of_short_dead_times(system, v, end)
     engine = recipe.engine()
     with Progress("Simulating", end) as progress:
         recorder = Recorder(times, schedule, progress, with_restarts=not exact)
@@ -96,6 +98,16 @@ def read_accuracy(system: System, v: Any, rtol: Any, atol: Any) -> Accuracy:
         if accuracy.atol[slot] <= 0:
             raise ModelError(f"`atol` must be positive, but for `{name}` it is {value!r}.")
     return accuracy._replace(watched=np.maximum(accuracy.watched, accuracy.atol))
+
+
+def _warn_of_short_dead_times(system: System, v: Floats, end: float) -> None:
+    lags = system.family("lags")(v) if len(system.delayed) else np.zeros(0)
+    if (short := (lags > 0) & (lags * MANY_STEPS < end)).any():
+        names = listing(map(system.name, system.slots_at(system.delayed[short])))
+        warn(
+            f"This run will be slow: no step can be longer than the dead time of {names}, so it "
+            f"takes {end / lags[short].min():,.0f} or more. A lag can stand in for one so short."
+        )
 
 
 def _output_times(system: System, t: Any) -> tuple[Any, bool]:

@@ -13,10 +13,11 @@ from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point
 from flowsheet.analysis.runs import quick
 from flowsheet.analysis.runs.record import Recipe, Recorder
-from flowsheet.analysis.runs.schedule import Schedule, with_switches
+from flowsheet.analysis.runs.schedule import Schedule
 from flowsheet.analysis.runs.signals import Signal
 from flowsheet.analysis.runs.simulate import read_accuracy
 from flowsheet.analysis.runs.stepwise import Event, Stepwise
+from flowsheet.analysis.runs.switches import with_switches
 from flowsheet.analysis.runs.trajectory import Trajectory
 from flowsheet.compiler.structure import refuse_frozen
 from flowsheet.compiler.symbolic import Floats

@@ -9,7 +9,9 @@ import numpy as np
 
 from flowsheet.analysis.numeric.limits import Accuracy, refuse_undefined
 from flowsheet.analysis.numeric.matrices import factor, minus_diagonal
+from flowsheet.analysis.runs.crossings import switchings
 from flowsheet.analysis.runs.segment import Segment, Stretch
+from flowsheet.analysis.runs.switches import in_states
 from flowsheet.compiler.symbolic import Floats
 
 SLACK = 10  # tolerances by which the values within a step may be off
@@ -21,7 +23,7 @@ class Steps:
     def __init__(self, segment: Segment, accuracy: Accuracy, first_step: float | None) -> None:
         system = segment.system
         self._segment, self._rtol = segment, max(accuracy.rtol, 3e-14)
-        self.length = segment.end - segment.start
+        self.length, self._sides = segment.end - segment.start, in_states(system)
         states, self._atol = segment.v[system.states], accuracy.atol[system.slots_at(system.states)]
         if not len(states):  # SciPy needs a state, even if the plant has none
             states, self._atol = np.zeros(1), np.ones(1)
@@ -73,9 +75,20 @@ class Steps:
         Radau can leap across a fast transient and land right, with nonsense in between.
         """
         length = stretch.last - stretch.first
-        a, b, c, d = stretch.states(stretch.first + length * np.array([0, 1, 2, 3]) / 3).T
+        if not self._keeps_to_equations(stretch, stretch.first + length / 3):
+            return False
+        if self._sides is None:
+            return True
+        # A corner's effect shows only between it and the next.
+        corners = np.array([*switchings(stretch, self._sides), stretch.last])
+        clocks = [*corners[:-1], *(corners[1:] + corners[:-1]) / 2]
+        return all(self._keeps_to_equations(stretch, clock) for clock in clocks)
+
+    def _keeps_to_equations(self, stretch: Stretch, clock: float) -> bool:
+        length = stretch.last - stretch.first
+        a, b, c, d = stretch.states(clock + length * np.array([-1, 0, 1, 2]) / 3).T
         slope = (-2 * a - 3 * b + 6 * c - d) / (2 * length)  # of the cubic, at b
-        defect = self._segment.rates(stretch.first + length / 3, b) - slope
+        defect = self._segment.rates(clock, b) - slope
         tolerances = self._atol + self._rtol * np.abs(b)
         if not (np.abs(defect) * length > SLACK * tolerances).any():
             return True

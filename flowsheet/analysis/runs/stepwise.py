@@ -11,13 +11,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 from casadi import SX
 
-from flowsheet.analysis.numeric.conditions import changes, triggers
+from flowsheet.analysis.numeric.conditions import changes, parts, triggers
 from flowsheet.analysis.numeric.limits import Accuracy, Limits
 from flowsheet.analysis.numeric.selection import can_turn_singular, reselect
 from flowsheet.analysis.numeric.start import fit
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.crossings import Flags, first_rise
 from flowsheet.analysis.runs.history import History
+from flowsheet.analysis.runs.holdups import Holdups
 from flowsheet.analysis.runs.schedule import Schedule
 from flowsheet.analysis.runs.segment import Segment, Stretch
 from flowsheet.analysis.runs.steps import Steps
@@ -95,7 +96,8 @@ class Stepwise:
 
     def _use(self, system: System) -> None:
         self.system, self._limits = system, Limits.of(system, in_a_run=True)
-        self._nearness = triggers(system, self._until)
+        self._nearness, self._holdups = triggers(system, self._until), Holdups.of(system)
+        self._parts = parts(system, self._until)
 
     def _restart(self, end: float, schedule: Schedule) -> float:
         """Apply all that jumps now, and return the time of the next restart."""
@@ -107,13 +109,13 @@ class Stepwise:
             self._generation = 0
         schedule.set(self.v)
         self._refresh(schedule)
+        self._holdups.refuse_restart(self.v, self.accuracy.rtol)
         for _ in range(100):
             if not self._fire(end):
                 break
             self._generation = 0
             self._refresh(schedule)
-        if (margin := self._limits.broken(self.v, self.accuracy)) is not None:
-            raise SolveError(f"At t = {t:.8g} s, {self._limits.explain(margin, self.v)}")
+        self._refuse_broken_limit()
         if self.history is not None:
             jumps = self.history.jumps(t, self.system.family("delayed")(self.v))
             for lag, jump in zip(self.system.family("lags")(self.v), jumps, strict=True):
@@ -124,6 +126,10 @@ class Stepwise:
         stop = min([end, *knots])
         echo = self.echoes[0][0] if self.echoes else math.inf
         return float(echo if echo < stop - 1e-13 * stop else stop)
+
+    def _refuse_broken_limit(self) -> None:
+        if (margin := self._limits.broken(self.v, self.accuracy)) is not None:
+            raise SolveError(f"At t = {self.v[0]:.8g} s, {self._limits.explain(margin, self.v)}")
 
     def _refresh(self, schedule: Schedule) -> None:
         """Bring the dead times' outputs up to the present."""
@@ -144,6 +150,8 @@ class Stepwise:
         if not fired:
             return False
         values = changes(system, v, fired)
+        if not np.isin(system.position[list(values)], system.held).all():
+            self._refuse_broken_limit()  # or a spill would hide a start above the brim
         for k in fired:
             slots = [int(system.dae.slots[target]) for target in rules[k].targets]
             sets = ", ".join(f"{system.name(slot)} = {values[slot]:.6g}" for slot in slots)
@@ -178,6 +186,10 @@ class Stepwise:
             lags = segment.lags(segment.v) if self.history else np.zeros(0)
             if (stretch := steps.take(lags[lags > 0].min(initial=schedule.longest_step))) is None:
                 raise failure(segment, self.v, self.accuracy)
+            if (row := self._holdups.unresolved(stretch, accuracy.rtol)) is not None:
+                if steps.retake(stretch):
+                    continue
+                raise self._holdups.jump(row)
             whole = stretch.last
             true, broken = self._inspect(stretch, allowance)
             # A step across a corner, as where a tank runs dry, can overshoot a limit falsely.
@@ -207,7 +219,7 @@ class Stepwise:
             return true, np.zeros(0, dtype=np.intp)
         rows = stretch.rows(stretch.nodes)
         if len(true):
-            rise, true = first_rise(stretch, self._nearness, rows, true)
+            rise, true = first_rise(stretch, self._nearness, self._parts, rows, true)
             if rise is not None:
                 stretch.last = rise
                 rows = stretch.rows(stretch.nodes)

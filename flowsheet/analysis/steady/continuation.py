@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from flowsheet.analysis.linear.model import LinearModel
-from flowsheet.analysis.linearize import linearization
+from flowsheet.analysis.linearize import is_marginal, linearization
 from flowsheet.analysis.numeric.newton import newton
 from flowsheet.analysis.numeric.start import require_constant
 from flowsheet.analysis.numeric.system import Interface, System
@@ -76,8 +76,11 @@ def continuation(
     for note in tracer.notes:
         warn(note)
     points = tuple(steady_point(system, stop.v) for stop in stops)
-    stable, kinds = tuple(stop.stable for stop in stops), tuple(stop.kind for stop in stops)
-    return Branch(name, points, stable, kinds, tuple(tracer.notes))
+    stable, kinds = [stop.stable for stop in stops], tuple(stop.kind for stop in stops)
+    for end, inner in ((0, 1), (-1, -2)) if len(stops) > 2 else ():
+        if not stable[end] and not kinds[end] and is_marginal(system, stops[end].v):
+            stable[end] = stable[inner]  # at a brim or at zero flow, it is the branch that counts
+    return Branch(name, points, tuple(stable), kinds, tuple(tracer.notes))
 
 
 class _Tracer:
@@ -91,10 +94,14 @@ class _Tracer:
         self._equations = rest_equations(system, kept=kept)
         search = system.search(np.append(rest_unknowns(system), place), v)
         typical = system.scales(v).typical[system.slots_at(search.free[:-1])]
-        sizes = np.append(np.maximum(search.sizes[:-1], 0.1 * typical), self._width)
+        # A range that spans decades is walked in proportion to the parameter's own value.
+        least = min(map(abs, ends)) or 0.01 * self._width
+        least = self._width if ends[0] * ends[1] < 0 else min(least, self._width)
+        sizes = np.append(np.maximum(search.sizes[:-1], 0.1 * typical), least)
+        self._farthest = 1e6 * np.maximum(typical, 1)
         self._search = replace(search, sizes=sizes)
         self._states = self._search.only(np.arange(len(sizes) - 1))
-        self._curve = Curve(self._equations, self._search, search.free[-1:])
+        self._curve = Curve(self._equations, self._search, np.r_[typical * np.inf, self._width])
         self.notes: list[str] = []
 
     def follow(self, direction: int) -> list[Stop]:
@@ -113,7 +120,7 @@ class _Tracer:
                         stops += self._bifurcations(arc, _growing(before), _growing(poles))
                         stops.append(Stop(arc.end.v, _all_decay(poles)))
                     progress.reach(abs(arc.end.v[self._place] - self._ends[0]))
-                    if is_last:
+                    if is_last or self._runs_away(arc.end.v):
                         break
             except SolveError:
                 self.notes.append(f"{self._ending(stops[-1].v)} it could not be followed further.")
@@ -123,6 +130,14 @@ class _Tracer:
         """Whether the parameter decides the states, as it must at all but a few points."""
         ends_and_middle = stops[0], stops[len(stops) // 3], stops[-1]
         return any(is_isolated(self._equations, s.v, self._states) for s in ends_and_middle)
+
+    def _runs_away(self, v: Floats) -> bool:
+        """Whether a state has grown as if without bound, which is then noted."""
+        for place in self._states.free[np.abs(v[self._states.free]) > self._farthest][:1]:
+            name = self._system.name(int(self._system.slots_at(place)))
+            self.notes.append(f"{self._ending(v)} `{name}` has grown a millionfold by then.")
+            return True
+        return False
 
     def _ending(self, v: Floats) -> str:
         quantity = self._system.members(self._place - 1)[0]

@@ -51,16 +51,17 @@ class _Cut:
 
 
 class Curve:
-    """`search` gives the unknowns and their least sizes. Those in `fixed` keep that size."""
+    """`search` gives the unknowns and their least sizes. They grow with them, up to `largest`."""
 
-    def __init__(self, equations: Differentiable, search: Search, fixed: Indices) -> None:
-        self._equations, self._search = equations, search.unbounded()
-        self._grows = ~np.isin(search.free, fixed)
+    def __init__(
+        self, equations: Differentiable, search: Search, largest: Floats | float = np.inf
+    ) -> None:
+        self._equations, self._search, self._largest = equations, search.unbounded(), largest
 
     def station(self, v: Floats, heading: Floats) -> Station:
         """The station at a point, with its tangent on the side of a heading in the unknowns."""
         free = self._search.free
-        sizes = np.maximum(self._search.sizes, np.abs(v[free]) * self._grows)
+        sizes = np.minimum(np.maximum(self._search.sizes, np.abs(v[free])), self._largest)
         matrix = finite(_Cut(self._equations, free, heading / sizes**2, v[free]).jacobian(v, free))
         tangent = factor(matrix, sizes).solve(np.eye(1, len(free), len(free) - 1)[0]) / sizes
         return Station(v, tangent / (np.linalg.norm(tangent) or 1), sizes)

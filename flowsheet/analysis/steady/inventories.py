@@ -52,6 +52,7 @@ def inventories(system: System, start: Floats, varied: Sequence[int]) -> Invento
     scales[scales == 0] = 1
     left, strengths, _ = np.linalg.svd(np.hstack(nets) / scales[:, None])
     sums = left[:, (strengths > CANCELLED).sum() :].T
+    sums[np.abs(sums) < 1e-14] = 0
     slopes = dense(finite(holdups.jacobian(start.copy(), system.states))) * sizes[:count]
     weights, replaced = _independent(sums, slopes / scales[:, None])
     if not len(replaced):

@@ -26,9 +26,10 @@ from flowsheet.analysis.steady.rest import (
     is_isolated,
     rest_equations,
     rest_unknowns,
+    scattered,
     steady_point,
 )
-from flowsheet.analysis.steady.solve import LARGEST_TESTED, around_guess, find_rest
+from flowsheet.analysis.steady.solve import LARGEST_TESTED, NO_STATES, around_guess, find_rest
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError, SolveError, warn
 from flowsheet.progress import Progress
@@ -91,7 +92,7 @@ class _Scan:
     def candidates(self) -> Iterator[Floats]:
         """Arguments at or near steady states."""
         with suppress(SolveError):
-            yield find_rest(self._system, self._start, np.zeros(0, dtype=np.intp))
+            yield find_rest(self._system, self._start, NO_STATES)
         count, shares = len(self.search.free), (np.arange(SEEDS) + 0.5) / SEEDS
         randoms = RANDOM_STARTS if count <= LARGEST_TESTED else 0
         # A curve on which the variable stands still is met only with another equation set aside.
@@ -102,7 +103,8 @@ class _Scan:
                 yield from self._from(self._start.copy(), share)
             for k in range(randoms):
                 progress.reach(1 + k)
-                yield self._scattered(random)
+                self._place(v := scattered(self._start, self.search, random), random.uniform())
+                yield v
                 yield from self._from(self._drawn(random), random.uniform())
             for k, equation in enumerate(others):
                 progress.reach(1 + randoms + k)
@@ -113,7 +115,7 @@ class _Scan:
     def _set_aside(self, equation: int) -> None:
         self._aside = equation
         self._others = Rows(self.equations, np.delete(np.arange(len(self.search.free)), equation))
-        self._curve = Curve(self._others, self.search, np.zeros(0, dtype=np.intp))
+        self._curve = Curve(self._others, self.search)
         self._visited: list[Floats] = []
 
     def _drawn(self, random: np.random.Generator) -> Floats:
@@ -124,15 +126,6 @@ class _Scan:
         drawn = random.uniform(self.low, self.high, len(free))
         v[free[kin]] = np.clip(drawn, search.low, search.high)[kin]
         around_guess(system, v, search, np.union1d(free[kin], free[self._chief]))
-        return v
-
-    def _scattered(self, random: np.random.Generator) -> Floats:
-        """Every state somewhere else, over three decades and on either side of zero."""
-        search, v = self.search, self._start.copy()
-        count = len(search.free)
-        moves = random.choice([-1, 1], count) * 10 ** random.uniform(-1.5, 1.5, count)
-        v[search.free] = search.inside(v[search.free], v[search.free] + moves * search.sizes)
-        self._place(v, random.uniform())
         return v
 
     def _place(self, v: Floats, share: float) -> bool:

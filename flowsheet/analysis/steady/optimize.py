@@ -16,13 +16,20 @@ from flowsheet.analysis.numeric.interrupts import interruptible
 from flowsheet.analysis.numeric.limits import Limits
 from flowsheet.analysis.numeric.matrices import finite
 from flowsheet.analysis.numeric.newton import newton
+from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.start import items, require_constant
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point, begin
 from flowsheet.analysis.steady.inventories import inventories
 from flowsheet.analysis.steady.ranges import read_range
-from flowsheet.analysis.steady.rest import breach, rest_equations, rest_unknowns, steady_point
-from flowsheet.analysis.steady.solve import LARGEST_TESTED, find_rest
+from flowsheet.analysis.steady.rest import (
+    breach,
+    is_at_rest,
+    rest_equations,
+    rest_unknowns,
+    steady_point,
+)
+from flowsheet.analysis.steady.solve import LARGEST_TESTED, NO_STATES, find_rest, other_states
 from flowsheet.compiler.names import adopt
 from flowsheet.compiler.symbolic import Floats, incidence, pick, stack, substitute
 from flowsheet.errors import ModelError, SolveError, warn
@@ -83,6 +90,8 @@ def optimize(
         raise program.explain(starts)
     costs = system.probe(cost)
     v = min(optima, key=lambda v: float(costs(v)[0]))
+    if any(program.outdoes(start, v, costs) for start in starts):
+        raise program.explain(starts)
     active = tuple(program.active(v))
     notes = [f"Active limits: {', '.join(active) or 'none'}."]
     point = steady_point(system, v)
@@ -120,7 +129,8 @@ class _Program:
     ) -> None:
         self._system, self._v, self._places = system, v, places
         self._ranges, self._demands = ranges, demands
-        self._rates = inventories(system, v, places).rates
+        self._kept = inventories(system, v, places)
+        self._rest = rest_equations(system, kept=self._kept)
         self._free = np.concatenate([places, rest_unknowns(system), system.torn])
         slots = system.slots_at(self._free)
         self._low, self._high = system.low[slots], system.high[slots]
@@ -134,7 +144,7 @@ class _Program:
         self._gaps = stack(b.sign * (system.ode.slots[b.slot] - b.value) for b in demands)
 
     def starts(self) -> Iterator[Floats]:
-        """Steady states at the present values, and across the ranges."""
+        """Steady states, on every branch that is found, at the present values and in the ranges."""
         low, high = self._low[: len(self._places)], self._high[: len(self._places)]
         many = len(self._free) <= LARGEST_TESTED and np.isfinite(high - low).all()
         for share in (None, 0.5, 0.15, 0.85) if many else (None,):
@@ -143,8 +153,22 @@ class _Program:
                 v[self._places] if share is None else low + share * (high - low), low, high
             )
             with suppress(SolveError):
-                v = find_rest(self._system, v, np.zeros(0, dtype=np.intp))
+                v = find_rest(self._system, v, NO_STATES)
             yield v
+            known = [v[self._free]]
+            for other in other_states(self._system, v, NO_STATES) if share in (None, 0.5) else ():
+                if not any(np.allclose(other[self._free], seen, rtol=1e-5) for seen in known):
+                    known.append(other[self._free])
+                    yield other
+
+    def outdoes(self, start: Floats, best: Floats, cost: Probe) -> bool:
+        """Whether a start is a better steady state than the best optimum, which is then none."""
+        gain = float(cost(best)[0] - cost(start)[0])
+        return (
+            gain > 1e-6 * abs(cost(best)[0]) + 1e-12
+            and is_at_rest(self._system, start)
+            and not (self._missed(start) or breach(self._system, start))
+        )
 
     def optima(self, cost: SX, starts: list[Floats], *, elastic: bool = False) -> list[Floats]:
         """The checked local optima. If `elastic`, the cost is how far the demands are missed."""
@@ -158,7 +182,7 @@ class _Program:
             slopes = np.max([abs(finite(kernel.jacobian(v, free))) @ sizes for v in starts], axis=0)
             return rows / DM(np.where(slopes, slopes, 1)) if rows.numel() else rows
 
-        equalities = scaled(stack([self._rates, system.lag_gaps, system.ode.implicit]))
+        equalities = scaled(stack([self._kept.rates, system.lag_gaps, system.ode.implicit]))
         misses = SX.sym("miss", self._gaps.numel() if elastic else 0)
         gaps = scaled(self._gaps) + misses if elastic else scaled(self._gaps)
         rows = stack(
@@ -237,7 +261,8 @@ class _Program:
             if gap < 1e-9:
                 v[bound.slot + 1] = bound.value
         system = self._system
-        is_steady = newton(rest_equations(system), v, system.search(rest_unknowns(system), v))
+        search = system.search(rest_unknowns(system), v)
+        is_steady = newton(self._rest, v, search) and is_at_rest(system, v)
         return is_steady and (np.abs(v[self._free]) < 1e9 * sizes).all() and not breach(system, v)
 
     def _slack(self, v: Floats, bounds: list[Bound]) -> list[float]:

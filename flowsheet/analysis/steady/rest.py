@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from flowsheet.analysis.balances import unclosed
 from flowsheet.analysis.numeric.limits import Accuracy, Limits, checked_values
 from flowsheet.analysis.numeric.matrices import entries, factor, finite, minus_diagonal
 from flowsheet.analysis.numeric.newton import Search, attempt, misfit, newton, term_sizes
@@ -45,16 +46,28 @@ def is_at_rest(system: System, v: Floats) -> bool:
 
 
 def breach(system: System, v: Floats) -> str:
-    """The limit that a root breaks, in words, if it breaks one."""
+    """The limit or the balance that a root breaks, in words, if it breaks one."""
     limits = Limits.of(system)
     margin = limits.broken(v, Accuracy.near(system, v, LIMIT_TOLERANCE))
-    return "" if margin is None else limits.explain(margin, v)
+    if margin is not None:
+        return limits.explain(margin, v)
+    if name := unclosed(system, v):
+        return f"the balance `{name}` does not close, as its holdup has an infinite slope there."
+    return ""
 
 
 def steady_point(system: System, v: Floats) -> Point:
     """A root as a point."""
     accuracy = Accuracy.near(system, v, LIMIT_TOLERANCE)
     return Point(system, checked_values(system, v, accuracy, "At the steady state"), _steady=True)
+
+
+def scattered(v: Floats, search: Search, random: np.random.Generator) -> Floats:
+    """The arguments with every unknown somewhere else, by a thirtieth to thirty of its sizes."""
+    count, moved = len(search.free), v.copy()
+    moves = random.choice([-1, 1], count) * 10 ** random.uniform(-1.5, 1.5, count)
+    moved[search.free] = search.inside(v[search.free], v[search.free] + moves * search.sizes)
+    return moved
 
 
 def is_isolated(equations: Probe, v: Floats, search: Search) -> bool:

@@ -22,6 +22,7 @@ from flowsheet.analysis.steady.rest import (
     pseudo_transient,
     rest_equations,
     rest_unknowns,
+    scattered,
     settle_in_time,
 )
 from flowsheet.compiler.symbolic import Floats, Indices, incidence, pick
@@ -29,6 +30,8 @@ from flowsheet.errors import SolveError, listing
 from flowsheet.language.quantity import amount
 
 LARGEST_TESTED = 200  # states up to which an unstable answer prompts a look for a stable one
+SCATTERED = 16
+NO_STATES = np.zeros(0, dtype=np.intp)
 
 
 def set_out(
@@ -79,7 +82,9 @@ def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
             settled = start.copy()
             reached = settle_in_time(equations, settled, search, 3000, 1e-9)
             return settled if reached and not _fault(system, settled, search) else v
-        elif len(guessed) or len(search.free) > LARGEST_TESTED or _is_stable(system, v):
+        elif len(guessed):
+            return _nearest(system, start, search, guessed, v)
+        elif len(search.free) > LARGEST_TESTED or _is_stable(system, v):
             return v
         else:
             unstable.append(v)
@@ -88,6 +93,39 @@ def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
     if broken:
         raise SolveError(f"The steady state that the equations give is not allowed: {broken}")
     raise _no_rest(system, start, search)
+
+
+def other_states(system: System, v: Floats, held: Indices) -> Iterator[Floats]:
+    """Steady states, stable or not, from starts at which all but the `held` states are scattered.
+
+    The held states' own equations help to place the others, as a conversion does a temperature.
+    """
+    equations, search = rest_equations(system), system.search(rest_unknowns(system), v)
+    is_held, random = np.isin(search.free, held), np.random.default_rng(0)
+    others, own = np.flatnonzero(~is_held), np.flatnonzero(is_held)
+    for k in range(SCATTERED if len(others) > 0 and len(search.free) <= LARGEST_TESTED else 0):
+        trial = scattered(v, search.only(others), random)
+        if len(own):
+            rows = np.append(np.delete(others, k % len(others)), random.choice(own))
+            newton(Rows(equations, rows), trial, search.only(others), 25)
+        is_allowed = newton(equations, trial, search, 25) and not breach(system, trial)
+        if is_allowed and is_isolated(equations, trial, search):
+            yield trial
+
+
+def _nearest(
+    system: System, start: Floats, search: Search, guessed: Indices, found: Floats
+) -> Floats:
+    """The steady state nearest a guess, which the one `found` need not be if it is far."""
+
+    def distance(v: Floats) -> float:
+        moves = np.abs(v - start)[guessed]
+        return float(np.max(moves / (np.abs(v) + np.abs(start) + 1e-300)[guessed]))
+
+    best = found
+    for other in other_states(system, start, guessed) if distance(found) > 0.005 else ():
+        best = other if distance(other) < distance(best) - 1e-6 else best
+    return best
 
 
 def _roots(

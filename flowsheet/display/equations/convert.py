@@ -73,7 +73,13 @@ def _apply(operation: int, arguments: Sequence[Expr]) -> Expr:
         (first, condition), (second, opposite) = (argument.args[0] for argument in arguments)
         if opposite == sympy.Not(condition):  # the two halves of one `if_else`
             return sympy.Piecewise((first, condition), (second, True))
+    if operation == casadi.OP_ADD and _are_mirrored(*arguments):
+        return sympy.S.One  # CasADi divides the slope of fmin or fmax by this; 2 at a tie
     return _BY_CODE.get(operation, sympy.Function("external"))(*map(_number, arguments))
+
+
+def _are_mirrored(one: Expr, other: Expr) -> bool:
+    return isinstance(one, sympy.Le) and other == sympy.Le(one.rhs, one.lhs)
 
 
 def _is_truth(expression: Expr) -> bool:

@@ -80,8 +80,13 @@ def derive(system: System) -> Derived:
         else:
             inlined[slots[slot]] = definition
 
+    # A named sum, such as a mixer's total flow, then cancels against its spelled-out twin.
+    sums = {1 / total: 1 / name for name, total in named.items() if total.is_Add}
+
     def final(expression: Expr, subject: Expr = None) -> Expr:
-        return tidy(expression.xreplace(inlined), subject)
+        whole = expression.xreplace(inlined)
+        cancelling = {k: s for k, s in sums.items() if 1 / s in whole.free_symbols}
+        return tidy(whole.xreplace(cancelling), subject)
 
     rates = {
         n: final(slots[r], symbol(n))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from itertools import product
 from math import prod
 
@@ -16,6 +17,10 @@ MOST_CANCELLED = 150  # operations, beyond which a common denominator costs too 
 
 def tidy(expression: Expr, subject: Expr = None) -> Expr:
     """The expression as a short sum. In a difference, `subject` is what is subtracted."""
+    # SymPy would not cancel exp(a − b) against its own reciprocal.
+    powers = (p for p in expression.atoms(sympy.Pow, sympy.exp) if p.as_base_exp()[1].is_Add)
+    if stand_ins := _stand_ins(powers):
+        return _restored(tidy(expression.xreplace(stand_ins), subject), stand_ins)
     expanded = Add(*_terms(expression))
     result = _collect(expanded, subject)
     denominators = {p for p in expanded.atoms(sympy.Pow) if p.base.is_Add and p.exp.is_negative}
@@ -30,10 +35,17 @@ def _cancelled(expression: Expr) -> Expr:
     whole = expression.atoms(sympy.Function, sympy.Min, sympy.Max, sympy.Float) | {
         power for power in expression.atoms(sympy.Pow) if not power.exp.is_Integer
     }
-    stand_ins = {part: sympy.Dummy() for part in sorted(whole, key=sympy.default_sort_key)}
+    stand_ins = _stand_ins(whole)
     numerator, denominator = sympy.fraction(sympy.cancel(expression.xreplace(stand_ins)))
-    cancelled = numerator / sympy.factor(denominator)
-    return cancelled.xreplace({dummy: part for part, dummy in stand_ins.items()})
+    return _restored(numerator / sympy.factor(denominator), stand_ins)
+
+
+def _stand_ins(parts: Iterable[Expr]) -> dict[Expr, Expr]:
+    return {part: sympy.Dummy() for part in sorted(parts, key=sympy.default_sort_key)}
+
+
+def _restored(expression: Expr, stand_ins: dict[Expr, Expr]) -> Expr:
+    return expression.xreplace({dummy: part for part, dummy in stand_ins.items()})
 
 
 def _terms(expression: Expr) -> list[Expr]:

@@ -5,6 +5,7 @@ from math import atan, degrees, exp, pi, sqrt
 import numpy as np
 import pytest
 from casadi import fmax, fmin
+from plants import line
 from pytest import approx
 
 from examples import cstr_control, stirred_heater, wood_berry
@@ -268,3 +269,27 @@ def test_an_approximated_dead_time_warns_wherever_it_is_used():
         assert linear.response([0, 1000], {"feed.T": 10})["tank.T"] == approx([0, 2])
     with pytest.warns(FlowsheetWarning, match="Padé approximation of order 40"):
         linear.plot.step(1000)
+
+
+def limited_heater(**settings):
+    fluid = Liquid("water", heat_capacity=4000)
+    tank, heater = CSTR("tank", fluid, V=1), Heater("heater", Q=0)
+    plant = line(Feed("feed", fluid, F=0.01, T="20 degC"), tank, Product("out", fluid))
+    plant.connect(tank.wall, heater.wall)
+    late = plant.add(Sensor("TT", plant.add(DeadTime("late", tank.T, tau=10)).output, tau=5))
+    pid = PID("TC", late.output, setpoint="50 degC", gain=1e5, Ti=100, low=0, **settings)
+    plant.drive(heater.Q, plant.add(pid).output)
+    return plant.compile()
+
+
+def test_a_controller_s_limits_are_in_the_measure_of_what_it_drives():
+    assert limited_heater(high="2 MW").steady_state().to("kW")["TC.high"] == approx(2000)
+    with pytest.raises(ModelError, match=r"`TC.high` cannot be '2 bar'"):
+        limited_heater(high="2 bar")
+
+
+def test_the_largest_throughput_of_a_saturated_loop():
+    best = limited_heater(high=2e6, Td=3).optimize(
+        maximize="feed.F", over={"feed.F": (1e-3, 0.05)}, subject_to={"tank.T": ("49.9 degC", None)}
+    )
+    assert best["feed.F"] == approx(2e6 / 4e6 / 29.9)

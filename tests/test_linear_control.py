@@ -4,6 +4,7 @@ from math import atan, degrees, factorial, inf, pi, sqrt
 
 import control
 import numpy as np
+import pint
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -146,7 +147,7 @@ def test_a_swinging_channel_is_fitted_to_its_step_response():
     [
         (lambda: heater().tune(), "Give `tau_c`"),
         (lambda: heater().tune("Ziegler-Nichols"), "`heater.Q` to `tank.T` has no ultimate gain"),
-        (lambda: heater().tune("Cohen-Coon"), "needs a lag and a dead time"),
+        (lambda: heater().tune("Cohen-Coon"), "lacks a lag or a dead time"),
         (lambda: heater().tune("SIMK"), "Did you mean `SIMC`"),
         (lambda: heater().tune(tau_c=-1), "not a negative one"),
         (lambda: rational([1], [1, -1], delay=0.1).tune(), "does not settle"),
@@ -189,3 +190,20 @@ def test_margins_agree_with_python_control(gain, damping, lag):
     margins = rational([gain], below).margins()
     assert (margins.gain, margins.phase) == approx((ratio, phase))
     assert margins.stable == (np.roots(np.polyadd(below, [gain])).real < 0).all()
+
+
+def test_a_frequency_in_hertz_counts_cycles():
+    lag = rational([1], [1, 1])
+    expected = 1 / (1 + 2j * np.pi)
+    assert lag.frequency_response("1 Hz") == approx(expected)
+    assert lag.frequency_response(["60 rpm", "1 rad/s", 1]) == approx([expected, *[0.5 - 0.5j] * 2])
+    assert lag.frequency_response(pint.Quantity([1e-3], "kHz")) == approx([expected])
+
+
+def test_settings_that_would_be_unstable_draw_a_warning():
+    with pytest.warns(FlowsheetWarning, match="the loop is unstable"):
+        rational([1], [1, 0.4, 1], delay=0.2).tune("SIMC", "PI")
+
+
+def test_a_repeated_pole_prints_as_a_power():
+    assert str(rational([2], [1, 3, 3, 1]).transfer_function()) == "2 / (s + 1)^3"

@@ -7,6 +7,7 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import plants
 import pytest
 
 from examples import cascade
@@ -167,3 +168,9 @@ rate = model.evaluate(point).derivatives["r3000.c[A]"]
 assert math.isclose(rate, 20 * (9 - 7) - 1.2e9 * math.exp(-8750 / 300) * 7)
 """
     run_script(script, tmp_path / "large")
+
+
+def test_a_stepper_goes_on_after_a_copy():
+    stepper = plants.lag(u=1).compile().stepper()
+    stepper.step(1)
+    assert pickle.loads(pickle.dumps(stepper)).step(1)["u.x"] == pytest.approx(1 - np.exp(-2))

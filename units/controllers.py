@@ -58,19 +58,19 @@ class PID(Block):
             Td = None
         self.setpoint = self.parameter("setpoint", setpoint, self.signal)
         self.gain = self.parameter("gain", gain)
-        self.bias = self.parameter("bias", bias)
+        self.output = self.variable("output")
+        self.bias = self.parameter("bias", bias, self.output)
         self.Ti, self.Td, self.Tt = (
             None if time is None else self.parameter(label, time, "s", positive=True)
             for label, time in (("Ti", Ti), ("Td", Td), ("Tt", Tt))
         )
-        self.low = None if low is None else self.parameter("low", low)
-        self.high = None if high is None else self.parameter("high", high)
+        self.low = None if low is None else self.parameter("low", low, self.output)
+        self.high = None if high is None else self.parameter("high", high, self.output)
         if Ti is not None:
             self.integral = self.variable("integral", guess=0)
         if Td is not None:
             self.N = self.parameter("N", N, "1", positive=True)
             self.filtered = self.variable("filtered", self.signal, guess=self.signal)
-        self.output = self.variable("output")
 
     def equations(self) -> Iterator[Relation]:
         error = action = self.setpoint - self.signal

@@ -13,6 +13,7 @@ from units.ports import Inlet, Outlet, pass_through
 
 BAND = 0.01  # Pa: within this of no pressure drop, a cubic stands in for the square root
 LARGEST_PLAIN_CV = 0.05
+LEAST_LEAK = 1e-6
 SEATED = 0.01  # the opening below which an equal-percentage valve closes in a straight line
 
 
@@ -90,7 +91,8 @@ class CheckValve(Manifold):
         F = Cv · √max(Δp − cracking, 0)
 
     `Cv`, `Kv` and the band around zero are as for a `Valve`. Given a `leak`, that share of the flow
-    passes either way, open or shut. In line with a `Pipe` it needs one, such as 1e-4.
+    passes either way, open or shut. In line with a `Pipe`, whose rigid liquid could not be stopped
+    dead, that share is at least 1e-6.
 
     Variable: `F`. Parameters: `Cv`, and `cracking` and `leak` if given.
     """
@@ -114,15 +116,16 @@ class CheckValve(Manifold):
             self.cracking = self.parameter("cracking", cracking, "delta_Pa", low=0)
         if leak is not None:
             self.leak = self.parameter("leak", leak, "1", low=0, high=1)
-        self.F = self.variable("F", "m^3/s", low=0 if leak is None else None)
+        self.F = self.variable("F", "m^3/s")
 
     def equations(self) -> Iterator[Relation]:
         inlet, outlet = self.inlet, self.outlet
         yield from pass_through(inlet, outlet)
         yield Equation("through", self.F, inlet.F)
         lifted = root_of_drop(inlet, outlet, -self.cracking)
-        seated = (1 - self.leak) * usually(lifted, fmax(lifted, 0))
-        yield Equation("flow", self.F, self.Cv * (seated + self.leak * root_of_drop(inlet, outlet)))
+        leak = usually(self.leak, fmax(self.leak, LEAST_LEAK * inlet.coasts))
+        seated = (1 - leak) * usually(lifted, fmax(lifted, 0))
+        yield Equation("flow", self.F, self.Cv * (seated + leak * root_of_drop(inlet, outlet)))
 
 
 class Pump(Manifold):
@@ -184,7 +187,9 @@ class CentrifugalPump(Manifold):
 def root_of_drop(inlet: Inlet, outlet: Outlet, boost: SX | float = 0) -> SX:
     """√(Δp + boost) across a unit, with its sign, and throttled as the vessel upstream runs dry."""
     drop = inlet.p - outlet.p + boost
-    supply = if_else(drop >= 0, inlet.supply, outlet.back.supply)
+    supply = if_else(
+        drop >= 0, fmax(inlet.supply, inlet.coasts), fmax(outlet.back.supply, outlet.coasts)
+    )
     return usually(sqrt(drop), supply * signed_root(drop))
 
 

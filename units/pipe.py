@@ -24,7 +24,7 @@ class Pipe(Manifold):
     `friction` is Darcy's factor, taken as constant, and `rise` is the outlet's height above the
     inlet. The flow starts at `F0`, or at rest, and halts if the vessel upstream runs dry.
     Temperature and composition pass through at once; for their travel time, add a `PlugFlow`. A
-    valve in the same line must not shut tight, since a rigid liquid would take infinite pressure.
+    `Valve` in the same line must not shut tight, since a rigid liquid would take infinite pressure.
 
     State: `F`, unless the line's flow is set elsewhere. Variable: `a`.
     Parameters: `length`, `diameter`, `friction`, and `rise` and `g` if there is a rise.
@@ -67,7 +67,7 @@ class Pipe(Manifold):
         momentum = density * self.length * F
         loss = self.friction * self.length / self.diameter * density * F * fabs(F) / (2 * a**2)
         supply = if_else(F >= 0, inlet.supply, outlet.back.supply)
-        braking = usually(0, momentum / BRAKING_TIME * (1 - supply) ** 2 / (supply + 1e-9))
+        braking = usually(0, momentum / BRAKING_TIME * (1 - supply) ** 2 / (supply + 1e-7))
         yield Balance(
             "momentum",
             momentum,

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from math import prod
 from typing import Any, cast
 
@@ -89,6 +90,14 @@ class Stream(Port, Contents):
             self.flowing._declare_contents(self, "flowing.")
             self.back.supply = self.variable("back.supply", "1", listed=False)
 
+    @cached_property
+    def coasts(self) -> SX:
+        """1 if the flow has inertia, as in line with a pipe, and else 0.
+
+        Such a flow cannot be throttled to nothing. `supply` is passed on, for the pipe to halt it.
+        """
+        return self.variable("coasts", "1", listed=False)
+
     def mismatch(self, other: Port) -> str | None:
         if not isinstance(other, Stream):
             return "one carries a stream, and the other does not"
@@ -99,11 +108,15 @@ class Stream(Port, Contents):
         return f"they carry different fluids, `{one}` and `{two}`. {fix}"
 
     def _passed_supply(self, facts: Facts) -> SX | int:
-        """The product of what the ports across the unit, at this pressure, are supplied with."""
+        """The product of the supplies across the unit, unless the unit throttles by them."""
         across = (
             p for p in self.siblings if isinstance(p, Stream) and p.direction != self.direction
         )
-        level = [port for port in across if facts.same(port.p, self.p)]
+        level = [
+            port
+            for port in across
+            if facts.same(port.p, self.p) or ("coasts" in vars(self) and facts.has_inertia(self.F))
+        ]
         supplies = [
             p.supply if p.direction == "in" else p.back.supply
             for p in level
@@ -150,6 +163,9 @@ class Outlet(Stream):
             yield Equation("supply", self.supply, self._passed_supply(facts))
         if inlet.two_way and not facts.stated(inlet.back.supply):
             yield Equation("back.supply", inlet.back.supply, inlet._passed_supply(facts))
+        for port in self, inlet:
+            if "coasts" in vars(port):
+                yield Equation("coasts", port.coasts, int(facts.has_inertia(self.F)))
         # A flow that a limit keeps forward needs no switch, so a flow-driven plant has none.
         now = self.carried
         if not facts.never_negative(self.F):

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy.sparse import csr_array
 
 from flowsheet.analysis.linear.model import LinearModel
 from flowsheet.analysis.linear.record import Linearization
+from flowsheet.analysis.numeric.kernel import Matrix
+from flowsheet.analysis.numeric.matrices import dense, entries
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.selection import better_states
 from flowsheet.analysis.numeric.system import Interface, System
-from flowsheet.compiler.symbolic import Floats, pick, stack
+from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
 from flowsheet.errors import SolveError, listing
 
 
@@ -30,7 +33,8 @@ def linearization(
     probe = system.cached("linear", outputs, build)
     places = np.array([system.position[system.slot(name)] for name in causes], dtype=np.intp)
     wrt, count = np.concatenate([system.states, places, system.delayed]), len(system.states)
-    values, jacobian = probe(v), csr_array(probe.jacobian(v, wrt))
+    values, jacobian = probe(v), csr_array(_without_rounding(probe, v, wrt))
+    jacobian.eliminate_zeros()
     delays = [system.name(slot) for slot in system.slots_at(system.delayed)]
     arguments = (*system.state_names, *causes, *delays)
     if not np.isfinite(jacobian.data).all():
@@ -64,6 +68,26 @@ def linearization(
         delays=dict(zip(delays, lags, strict=True)),
         notes=tuple(notes),
     )
+
+
+def _without_rounding(probe: Probe, v: Floats, wrt: Indices) -> Matrix:
+    """The Jacobian, with exact zeros for the terms that vanish here but for rounding.
+
+    A net flow over a holdup is one. Left in, it would count as a path from one state to another.
+    Such an entry grows in proportion to a nudge of the point, however small the nudge.
+    """
+    direction = np.random.default_rng(0).uniform(-1, 1, len(v))
+
+    def at(nudge: float) -> Matrix:
+        jacobian = probe.jacobian(v * (1 + nudge * direction), wrt)
+        return dense(jacobian) if probe.loops else jacobian  # so that all have the same entries
+
+    exact = at(0)
+    with suppress(SolveError):
+        values, far = entries(exact), np.abs(entries(at(1e-9)))
+        if (tiny := (np.abs(values) < 1e-4 * far) & (values != 0)).any():
+            values[tiny & (np.abs(entries(at(1e-12))) < 1e-2 * far)] = 0
+    return exact
 
 
 def cautions(system: System, v: Floats) -> list[str]:

@@ -37,6 +37,8 @@ def plain_console() -> Iterator[None]:
 def describe(error: Exception) -> str:
     """The user's own lines that led to an error, and then its message."""
     frames = traceback.extract_tb(error.__traceback__)
+    if isinstance(error, FlowsheetError) and error.__cause__:  # it arose in the user's own unit
+        frames += traceback.extract_tb(error.__cause__.__traceback__)
     places = [(f.filename, f.lineno, f.line) for f in frames if _is_users(f.filename)]
     message = str(error)
     if isinstance(error, SyntaxError) and error.filename:

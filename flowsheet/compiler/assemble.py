@@ -34,10 +34,10 @@ def assemble(name: str, network: Network) -> Flat:
     for shared in dict.fromkeys(s for _, unit in units for s in _shared(unit)):
         ledger.declare(shared.name, shared)
     shared_range = range(first_shared, len(ledger.quantities))
-    ledger.share_measures()
     for prefix, part in networks:
         for target, expression in part._drives:
             ledger.drive(prefix + target if isinstance(target, str) else target, expression)
+    ledger.share_measures()
     for (path, _), stated in zip(units, relations, strict=True):
         ledger.state(path, stated)
 

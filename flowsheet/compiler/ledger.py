@@ -6,10 +6,11 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from casadi import SX
+from casadi import SX, symvar
 
 from flowsheet.compiler.flat import Columns, Label, Trigger
 from flowsheet.compiler.graphs import components
+from flowsheet.compiler.symbolic import stack
 from flowsheet.errors import ModelError, unknown_name
 from flowsheet.language.expressions import as_expression
 from flowsheet.language.network import check_drivable
@@ -40,6 +41,7 @@ class Ledger:
         self.equalities: list[tuple[int, int, int]] = []
         self.drives: dict[int, int] = {}
         self._alike: list[tuple[int, SX, Value | None]] = []
+        self._driving: dict[int, int] = {}
 
     def find(self, expression: SX) -> int | None:
         """The position of the quantity, if the expression is nothing but its symbol."""
@@ -70,7 +72,12 @@ class Ledger:
     def share_measures(self) -> None:
         """Give each quantity that was declared like another symbol that symbol's measure."""
         models = {index: self.find(like) for index, like, _ in self._alike}
-        for index, _, given in self._alike:
+        # Where that symbol has none, as a controller's output, what it drives gives it one.
+        for source in set(models.values()) & self._driving.keys() - models.keys():
+            if source is not None and not self.quantities[source].measure:
+                models[source] = self._driving[source]
+        texts = {index: given for index, _, given in self._alike}
+        for index in models:
             model = models[index]
             for _ in models:
                 if model not in models:
@@ -78,7 +85,8 @@ class Ledger:
                 model = models[model]
             if model is not None:
                 quantity, measure = self.quantities[index], self.quantities[model].measure
-                value = None if given is None else to_si(given, measure, quantity.name)
+                given = texts.get(index)
+                value = quantity.value if given is None else to_si(given, measure, quantity.name)
                 self.quantities[index] = quantity._replace(measure=measure, value=value)
 
     def drive(self, target: str | SX, expression: SX) -> None:
@@ -93,6 +101,8 @@ class Ledger:
         quantity = self.quantities[index]
         check_drivable(quantity)
         self.quantities[index] = quantity._replace(kind="driven")
+        if (source := self.find(expression)) is not None:
+            self._driving.setdefault(source, index)
         self.drives[index] = len(self.equations)
         label = Label(f"drive({quantity.name})", quantity.owner, "drive")
         self.equation(label, ZERO, index, self.term(expression, label), ZERO)
@@ -218,6 +228,13 @@ class Equalities:
         self._group, self._within_unit = groups(equalities), groups(equalities[own])
         limited = [k for k, q in enumerate(ledger.quantities) if q.low >= 0]
         self._never_negative = {self._group.get(k) for k in (*limited, *terms.margins)}
+        holdups = [
+            ledger.symbols[k] if k >= 0 else ledger.compounds[~k] for k in set(terms.holdups)
+        ]
+        self._held = {self._group.get(self._find(s)) for s in symvar(stack(holdups))}
+
+    def has_inertia(self, symbol: SX) -> bool:
+        return self._group[self._find(symbol)] in self._held
 
     def same(self, a: SX, b: SX) -> bool:
         return self._within_unit[self._find(a)] == self._within_unit[self._find(b)]

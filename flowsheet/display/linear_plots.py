@@ -144,6 +144,10 @@ class Plots:
         panel.plot(locus.branches.real, locus.branches.imag, color="tab:green", zorder=1.5)
         if gains is None:
             reach = 2 * (abs(np.r_[locus.poles, locus.zeros]).max(initial=0) or 1)
+            # Where the loop turns unstable matters more than what fast poles lie further out.
+            turning = np.diff(locus.branches.real > 0, axis=0) & (locus.branches.imag[1:] != 0)
+            if turning.any():
+                reach = min(reach, 4 * np.nanmax(abs(locus.branches[1:][turning][:1])))
             (left, right), top = panel.get_xlim(), min(panel.get_ylim()[1], reach)
             panel.set(xlim=(max(left, -reach), min(right, reach)), ylim=(-top, top))
         title = f"{self._channel()}, gain {locus.gains[0]:.3g} to {locus.gains[-1]:.3g}"

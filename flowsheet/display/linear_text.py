@@ -174,8 +174,20 @@ def transfer_text(function: TransferFunction) -> str:
     return text
 
 
+def _rejoined(roots: Any) -> Any:
+    """The roots, with each cluster that rounding has made of a repeated one put back together."""
+    roots = np.array(roots, complex)
+    for root in roots[roots != 0]:
+        near = abs(roots / root - 1) < 0.05
+        shares = roots[near] / roots[near].mean()
+        if np.allclose(np.poly(shares), np.poly(np.ones(len(shares))), rtol=1e-10, atol=0):
+            mean = roots[near].mean()
+            roots[near] = mean if abs(mean.imag) > 1e-10 * abs(mean) else mean.real
+    return roots
+
+
 def _factors(roots: Any) -> list[str]:
-    factors = []
+    factors, roots = [], _rejoined(roots)
     for root in sorted(roots[roots.imag >= 0], key=abs):
         if not root:
             factors.append("s")

@@ -112,14 +112,15 @@ class Network:
     def _port(self, end: Unit | Port, direction: str, taken: dict[Port, Port]) -> Port:
         if isinstance(end, Port):
             return end
-        ports = [p for p in declarations(end).ports.values() if p.direction == direction]
+        named = {n: p for n, p in declarations(end).ports.items() if p.direction == direction}
+        ports = list(named.values())
         if not ports:
             raise ModelError(
                 f"`{end.name}` has no {direction}let to connect. Its ports are "
                 f"{listing(f'{end.name}.{name}' for name in declarations(end).ports)}."
             )
         if direction == "out" and len(ports) > 1:
-            choices = listing((port.path for port in ports), last="or")
+            choices = listing((f"{end.name}.{name}" for name in named), last="or")
             raise ModelError(f"`{end.name}` has {len(ports)} outlets. Say which: {choices}.")
         return next((p for p in ports if p not in self._peers and p not in taken), ports[-1])
 

@@ -24,6 +24,9 @@ class Facts(Protocol):
     def never_negative(self, symbol: SX) -> bool:
         """Whether a limit keeps a symbol, or one equal to it, from falling below zero."""
 
+    def has_inertia(self, symbol: SX) -> bool:
+        """Whether a symbol, or one equal to it, is in a balance's holdup, and so cannot jump."""
+
     def stated(self, symbol: SX) -> bool:
         """Whether a symbol stands alone on one side of a unit's equation."""
 

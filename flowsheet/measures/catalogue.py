@@ -146,6 +146,8 @@ def _named(name: str) -> Measure:
         return read(definition)
     if name in ("ton", "tons"):
         raise Unreadable("a ton is ambiguous. Write `tonne`, `short_ton` or `long_ton`")
+    if name.lower() == "mbtu":
+        raise Unreadable("its M can mean a thousand or a million. Write `kBtu` or `MMBtu`")
     if name in _STANDARD_VOLUMES:
         raise Unreadable(
             "a standard volume depends on its reference state. Give the actual volume, or moles"

@@ -7,7 +7,7 @@ from scipy.optimize import brentq
 from unit_rigs import ANTOINE, ATM, line, mixture, separating
 
 import units as u
-from flowsheet import Ramp, SolveError, Step
+from flowsheet import Flowsheet, Ramp, SolveError, Step
 
 CP = 870 * 1800 * np.array([9e-5, 1.1e-4])
 LATENT = np.array([31e3, 33e3])
@@ -129,3 +129,32 @@ def test_a_hot_reactor_and_a_pump_feed_a_flash_of_three_species():
     K *= 133.322387415 / ATM
     assert sum([0.3, 0.3, 0.4] * (K - 1) / (1 + V * (K - 1))) == approx(0, abs=1e-9)
     assert approx(V * 3e4) == 180 * (400 - T) + 0.3 * 2e4
+
+
+def wide_boiling():
+    return u.Mixture("m", ["A", "B", "C"], molar_volume=1e-4, volatility={"A": 8, "B": 2})
+
+
+def test_a_column_s_product_flows_move_only_its_levels():
+    fluid, plant = wide_boiling(), Flowsheet("open levels")
+    flows = {"L": 2, "V": 2.5, "F0": 1, "D": 0.5, "B": 0.5}
+    column = u.Column("C", fluid, stages=10, feed_stage=5, M0=30, tau=4, **flows)
+    plant.connect(u.Feed("feed", fluid, N=1, z={"A": 0.3, "B": 0.3}), column)
+    plant.connect(column.distillate, u.Product("top", fluid))
+    plant.connect(column.bottoms, u.Product("base", fluid))
+    model = plant.compile(inputs=["C.D", "C.B"], outputs=["C.x[10,A]", "C.M[10]"])
+    gains = np.asarray(model.linearize(model.steady_state()).gain())
+    assert gains.tolist() == [[0, 0], [-np.inf, 0]]
+
+
+def test_a_recycle_through_a_flash_starts_with_the_fresh_feed():
+    fluid, plant = wide_boiling(), Flowsheet("recycle")
+    reactor, drum = u.CSTR("R", fluid, V=0.1, inlets=2), u.Flash("F", fluid, M=100, V=1.5)
+    purge = u.Splitter("purge", fluid, fractions=[0.95])
+    plant.connect(u.Feed("feed", fluid, N=1, z={"A": 1}), reactor, drum)
+    plant.connect(drum.vapour, purge)
+    plant.connect(purge.outlets[0], reactor)
+    plant.connect(purge.outlets[1], u.Product("vent", fluid))
+    plant.connect(drum.liquid, u.Product("product", fluid))
+    start = plant.compile().evaluate()
+    assert (start["R.c[A]"], start["F.x[A]"]) == approx((1e4, 1))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from numbers import Real
 from typing import Any
 
@@ -29,8 +30,13 @@ def times(t: Any, time: Scale) -> Array:
 
 
 def frequencies(w: Any, time: Scale) -> Array:
-    """One angular frequency or many."""
-    return _read(w, "1/s", 1 / time.factor, "w")
+    """One angular frequency or many. One given in hertz counts cycles."""
+    found = _read(w, "1/s", 1 / time.factor, "w")
+    given = w if found.ndim and not hasattr(w, "units") else [getattr(w, "units", w)]
+    cyclic = [
+        not isinstance(one, Real) and bool(re.search("Hz|hertz|rpm", str(one))) for one in given
+    ]
+    return np.asarray(found * np.where(cyclic if found.ndim else cyclic[0], 2 * np.pi, 1))
 
 
 def _read(given: Any, measure: str, factor: float, name: str) -> Array:

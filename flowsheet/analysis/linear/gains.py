@@ -62,6 +62,8 @@ def _regular_gains(system: System) -> Array | None:
     A, random = system.A, np.random.default_rng(0)
     if not A.shape[0]:
         return np.asarray(system.D.toarray())
+    if csgraph.structural_rank(A != 0) < A.shape[0]:  # on which SuperLU prints complaints
+        return None
     nudged, causes = A.copy(), np.hstack([random.normal(size=(A.shape[0], 1)), system.B.toarray()])
     nudged.data = A.data * (1 + 1e-14 * random.normal(size=A.nnz))
     try:

@@ -109,6 +109,18 @@ class System:
         )
         return beside._joined(2 * len(orders), tuple(self.delays[k] for k in kept))
 
+    def after(self, first: StateSpace) -> System:
+        """A single channel whose input comes through another model."""
+        A, B, C, D = map(csr_array, first)
+        into_states, into_outputs = self.B[:, :1], self.D[:, :1]
+        return System(
+            csr_array(sp.block_array([[self.A, into_states @ C], [None, A]])),
+            csr_array(sp.block_array([[into_states @ D, self.B[:, 1:]], [B, None]])),
+            csr_array(sp.hstack([self.C, into_outputs @ C])),
+            csr_array(sp.hstack([into_outputs @ D, self.D[:, 1:]])),
+            self.delays,
+        )
+
     def closed(self, gain: float) -> System:
         """A single channel under the feedback u = −gain · y, with no input or output left."""
         k = len(self.delays)

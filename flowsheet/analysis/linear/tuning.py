@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from contextlib import suppress
 from typing import NamedTuple, TypedDict
 
 import numpy as np
@@ -11,12 +12,14 @@ import numpy as np
 from flowsheet.analysis.linear.frequency import is_stable
 from flowsheet.analysis.linear.margins import Ultimate, ultimate
 from flowsheet.analysis.linear.responses import horizon, step_response
+from flowsheet.analysis.linear.statespace import StateSpace
 from flowsheet.analysis.linear.system import System
 from flowsheet.analysis.linear.transfer import TransferFunction, transfer_function
-from flowsheet.errors import ModelError, SolveError, unknown_name
+from flowsheet.errors import ModelError, SolveError, unknown_name, warn
 
 _RULES = ("SIMC", "Ziegler-Nichols", "Cohen-Coon")
 _CONTROLLERS = ("P", "PI", "PID")
+FILTER = 10  # the default N of a PID
 
 
 class FOPDT(NamedTuple):
@@ -66,7 +69,31 @@ def ultimate_point(channel: System, name: str) -> Ultimate:
 
 
 def tune(channel: System, name: str, rule: str, controller: str, tau_c: float | None) -> Settings:
-    """The settings of an ideal PID by a named rule."""
+    """The settings of an ideal PID by a named rule, with a warning if its loop is unstable."""
+    settings = _by_rule(channel, name, rule, controller, tau_c)
+    with suppress(SolveError, ModelError):  # where stability cannot be decided
+        if not is_stable(channel.after(_controller(settings)).closed(1)):
+            warn(
+                f"{name} does not suit the rule {rule}: with these settings the loop is unstable. "
+                "Try another rule, or a longer `tau_c`, and look at the margins."
+            )
+    return settings
+
+
+def _controller(settings: Settings) -> StateSpace:
+    """A `PID` with its usual filter."""
+    gain, Ti, Td = settings["gain"], settings["Ti"], settings["Td"]
+    poles = [0.0] * (Ti is not None) + ([-FILTER / Td] if Td else [])
+    residues = [gain / Ti] if Ti else []
+    residues += [-gain * FILTER**2 / Td] if Td else []
+    through = gain * (1 + FILTER if Td else 1)
+    inputs = np.ones((len(poles), 1))
+    return StateSpace(np.diag(poles), inputs, np.array([residues]), np.array([[through]]))
+
+
+def _by_rule(
+    channel: System, name: str, rule: str, controller: str, tau_c: float | None
+) -> Settings:
     spelt = {re.sub(r"[\W_]", "", known).lower(): known for known in _RULES}
     chosen = spelt.get(re.sub(r"[\W_]", "", str(rule)).lower())
     if chosen is None:
@@ -95,7 +122,7 @@ def _simc(channel: System, name: str, controller: str, tau_c: float | None) -> S
     elif function.integrators > 0:
         raise ModelError(
             f"{name} is more than one integrator with lags and dead time, which the SIMC rule "
-            'does not cover. Tune it by "Ziegler-Nichols".'
+            "does not cover. Choose settings by their margins, or from `plot.root_locus()`."
         )
     else:
         gain, lag, dead_time = fopdt(channel, name)
@@ -121,7 +148,7 @@ def _cohen_coon(model: FOPDT, name: str, controller: str) -> Settings:
     gain, lag, delay = model
     if not delay or not lag:
         raise ModelError(
-            f'The Cohen-Coon rule needs a lag and a dead time, and {name} lacks one. Use "SIMC".'
+            f'{name} lacks a lag or a dead time, and the Cohen-Coon rule needs both. Use "SIMC".'
         )
     r = delay / lag
     base = 1 / (gain * r)

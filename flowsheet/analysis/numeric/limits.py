@@ -15,6 +15,7 @@ from flowsheet.errors import SolveError, listing
 from flowsheet.language.quantity import amount
 
 LEEWAY = 100  # an excursion of up to this many times the tolerance is clipped
+TOGETHER = 0.1  # a margin this share of its allowance below zero breaks along with another
 
 
 class Accuracy(NamedTuple):
@@ -87,9 +88,12 @@ class Limits:
     def allowance(self, v: Floats, accuracy: Accuracy) -> Floats:
         """The leeway, and roundoff too."""
         search = self._system.search(self._moving, v)
-        return self.leeway(v, accuracy) + 1e-13 * term_sizes(
-            self.margins, v, self.margins(v), search
-        )
+        roundoff = 1e-13 * term_sizes(self.margins, v, self.margins(v), search)
+        if self.margins.loops:
+            torn = self._system.torn
+            slopes = abs(finite(self.margins.kernel.jacobian(v, torn)))
+            roundoff += 1e-13 * (slopes @ np.abs(v[torn]))
+        return np.asarray(self.leeway(v, accuracy) + roundoff)
 
     def broken(self, v: Floats, accuracy: Accuracy) -> int | None:
         """The margin that is furthest beyond its allowance, if any is."""
@@ -98,8 +102,7 @@ class Limits:
             return None
         with np.errstate(over="ignore"):
             excess = np.nan_to_num(-margins / (self.allowance(v, accuracy) + 1e-300))
-        beyond = np.flatnonzero(excess > 1)
-        return self.foremost(beyond) if len(beyond) else None
+        return self.foremost(np.flatnonzero(excess > TOGETHER)) if (excess > 1).any() else None
 
     def foremost(self, margins: Indices) -> int:
         """Of margins that break together, the likeliest cause: a stated limit, then a state."""

@@ -205,7 +205,13 @@ def _apply_guesses(system: System, v: Floats, unset: Indices) -> None:
             # A guess that has no value yet, such as 0/0, may have one once the others are set.
             while len(defined := rows[np.isfinite(gaps(trial)[rows])]) > len(solved):
                 search, solved = system.search(places[defined], v), defined
-                newton(Rows(gaps, defined), trial, search.unbounded())
+                before = trial.copy()
+                if not newton(Rows(gaps, defined), trial, search.unbounded()):
+                    trial = before  # around a recycle, passing values on gets further
+                    for _ in range(500):
+                        trial[search.free] += np.nan_to_num(
+                            gaps(trial)[defined], posinf=0, neginf=0
+                        )
                 trial[search.free] = np.clip(trial[search.free], search.low, search.high)
         return trial
 

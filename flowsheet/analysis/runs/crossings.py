@@ -77,7 +77,8 @@ def _windows(stretch: Stretch, parts: Parts, rows: Floats) -> list[float]:
 
 def switchings(stretch: Stretch, sides: Probe) -> list[float]:
     """The times just after each of the first few changes of side."""
-    clocks, found = stretch.nodes, []
+    clocks = stretch.nodes
+    found: list[float] = []
     values = np.nan_to_num(sides.many(stretch.rows(clocks)))
 
     def at(clock: float) -> Floats:

@@ -33,6 +33,11 @@ class Steps:
         self._careful = 0.0, math.inf  # until when the steps are kept short, and how short
 
     @property
+    def clock(self) -> float:
+        """How far the segment has come."""
+        return float(self._solver.t)
+
+    @property
     def next_length(self) -> float:
         """The length of step that would be tried next."""
         return float(self._solver.h_abs)

@@ -6,13 +6,13 @@ import copy
 import heapq
 import math
 from collections import defaultdict
-from typing import NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from casadi import SX
 
 from flowsheet.analysis.numeric.conditions import changes, parts, triggers
-from flowsheet.analysis.numeric.limits import Accuracy, Limits
+from flowsheet.analysis.numeric.limits import TOGETHER, Accuracy, Limits
 from flowsheet.analysis.numeric.selection import can_turn_singular, reselect
 from flowsheet.analysis.numeric.start import fit
 from flowsheet.analysis.numeric.system import System
@@ -93,6 +93,14 @@ class Stepwise:
         other.v, other.events, other.echoes = self.v.copy(), [*self.events], [*self.echoes]
         other._fired = defaultdict(list, {k: t[-WINDOW:] for k, t in self._fired.items()})
         return other
+
+    def __getstate__(self) -> dict[str, Any]:
+        derived = "_limits", "_nearness", "_holdups", "_parts"
+        return {name: value for name, value in vars(self).items() if name not in derived}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._use(self.system)
 
     def _use(self, system: System) -> None:
         self.system, self._limits = system, Limits.of(system, in_a_run=True)
@@ -185,6 +193,9 @@ class Stepwise:
         while True:
             lags = segment.lags(segment.v) if self.history else np.zeros(0)
             if (stretch := steps.take(lags[lags > 0].min(initial=schedule.longest_step))) is None:
+                if steps.clock > 1e-9 * self.v[0]:  # a fresh clock can resolve far shorter steps
+                    self._step_size = None
+                    return
                 raise failure(segment, self.v, self.accuracy)
             if (row := self._holdups.unresolved(stretch, accuracy.rtol)) is not None:
                 if steps.retake(stretch):
@@ -227,8 +238,8 @@ class Stepwise:
         for k in np.flatnonzero((margins < -allowance).any(axis=1)):
             if (margins[k] < -allowance).any():
                 allowance[:] = limits.allowance(rows[k], self.accuracy)
-            if (broken := margins[k] < -allowance).any():
-                return true, np.flatnonzero(broken)
+            if (margins[k] < -allowance).any():
+                return true, np.flatnonzero(margins[k] < -TOGETHER * allowance)
         return true, np.zeros(0, dtype=np.intp)
 
     def _remember(self, stretch: Stretch, history: History) -> None:

@@ -90,7 +90,7 @@ class _Tracer:
         self, system: System, v: Floats, kept: Inventories, place: int, ends: tuple[float, float]
     ) -> None:
         self._system, self._origin, self._place, self._ends = system, v, place, ends
-        self._width, self._inventories = abs(ends[1] - ends[0]), kept.count
+        self._width, self._inventories = abs(ends[1] - ends[0]), kept.number
         self._equations = rest_equations(system, kept=kept)
         search = system.search(np.append(rest_unknowns(system), place), v)
         typical = system.scales(v).typical[system.slots_at(search.free[:-1])]

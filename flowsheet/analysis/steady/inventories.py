@@ -23,10 +23,10 @@ SAMPLES = 4
 
 
 class Inventories(NamedTuple):
-    """The plant's `rates`, with the changes of its `count` inventories in place of as many."""
+    """The plant's `rates`, with the changes of a `number` of inventories in place of as many."""
 
     rates: SX
-    count: int = 0
+    number: int = 0
 
 
 def inventories(system: System, start: Floats, varied: Sequence[int]) -> Inventories:

@@ -1,67 +1,24 @@
-"""The best steady state, by IPOPT with exact derivatives."""
+"""The best steady state: from the call's arguments to its point."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from contextlib import suppress
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
-import casadi
 import numpy as np
-from casadi import DM, SX
 
 from flowsheet.analysis.linearize import is_marginal
-from flowsheet.analysis.numeric.interrupts import interruptible
-from flowsheet.analysis.numeric.limits import Limits
-from flowsheet.analysis.numeric.matrices import finite
-from flowsheet.analysis.numeric.newton import newton
-from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.start import items, require_constant
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point, begin
-from flowsheet.analysis.steady.inventories import inventories
+from flowsheet.analysis.steady.program import Bound, Program
 from flowsheet.analysis.steady.ranges import read_range
 from flowsheet.analysis.steady.rest import (
-    breach,
-    is_at_rest,
-    rest_equations,
-    rest_unknowns,
     steady_point,
 )
-from flowsheet.analysis.steady.solve import LARGEST_TESTED, NO_STATES, find_rest, other_states
 from flowsheet.compiler.names import adopt
-from flowsheet.compiler.symbolic import Floats, incidence, pick, stack, substitute
-from flowsheet.errors import ModelError, SolveError, warn
-from flowsheet.language.quantity import amount
-
-OPTIONS = {
-    "print_time": False,
-    "show_eval_warnings": False,
-    "calc_lam_p": False,
-    "ipopt": {
-        "print_level": 0,
-        "sb": "yes",
-        "tol": 1e-11,
-        "max_iter": 500,
-        "bound_relax_factor": 0,
-    },
-}
-ACTIVE = 1e-7  # relative to a quantity's size
-
-
-class Bound(NamedTuple):
-    """One side of a range: sign · (quantity − value) ≥ 0."""
-
-    name: str
-    slot: int
-    sign: int
-    value: float
-
-    def describe(self, system: System) -> str:
-        """The bound as an inequality."""
-        value = amount(self.value, system.measures[self.slot])
-        return f"`{self.name}` {'≥' if self.sign > 0 else '≤'} {value}"
+from flowsheet.errors import ModelError, warn
 
 
 def optimize(
@@ -84,7 +41,7 @@ def optimize(
         list(_bounds(system, over, "over")),
         list(_bounds(system, subject_to, "subject_to")),
     )
-    program = _Program(system, begin(system, None, values, strict=False), places, ranges, demands)
+    program = Program(system, begin(system, None, values, strict=False), places, ranges, demands)
     starts = list(program.starts())
     if not (optima := program.optima(cost, starts)):
         raise program.explain(starts)
@@ -114,161 +71,3 @@ def _bounds(system: System, ranges: Mapping[Any, Any] | None, argument: str) -> 
         for sign, value in (1, low), (-1, high):
             if np.isfinite(value):
                 yield Bound(system.label(key), slot, sign, value)
-
-
-class _Program:
-    """The nonlinear program, in unknowns and constraints of size one."""
-
-    def __init__(
-        self,
-        system: System,
-        v: Floats,
-        places: list[int],
-        ranges: list[Bound],
-        demands: list[Bound],
-    ) -> None:
-        self._system, self._v, self._places = system, v, places
-        self._ranges, self._demands = ranges, demands
-        self._kept = inventories(system, v, places)
-        self._rest = rest_equations(system, kept=self._kept)
-        self._free = np.concatenate([places, rest_unknowns(system), system.torn])
-        slots = system.slots_at(self._free)
-        self._low, self._high = system.low[slots], system.high[slots]
-        for bound in ranges:
-            (self._low if bound.sign > 0 else self._high)[places.index(bound.slot + 1)] = (
-                bound.value
-            )
-        margins = Limits.of(system).expressions
-        moved = incidence(margins, pick(system.ode.arguments, self._free))
-        self._margins = pick(margins, np.flatnonzero(np.diff(moved.indptr)))
-        self._gaps = stack(b.sign * (system.ode.slots[b.slot] - b.value) for b in demands)
-
-    def starts(self) -> Iterator[Floats]:
-        """Steady states, on every branch that is found, at the present values and in the ranges."""
-        low, high = self._low[: len(self._places)], self._high[: len(self._places)]
-        many = len(self._free) <= LARGEST_TESTED and np.isfinite(high - low).all()
-        for share in (None, 0.5, 0.15, 0.85) if many else (None,):
-            v = self._v.copy()
-            v[self._places] = np.clip(
-                v[self._places] if share is None else low + share * (high - low), low, high
-            )
-            with suppress(SolveError):
-                v = find_rest(self._system, v, NO_STATES)
-            yield v
-            known = [v[self._free]]
-            for other in other_states(self._system, v, NO_STATES) if share in (None, 0.5) else ():
-                if not any(np.allclose(other[self._free], seen, rtol=1e-5) for seen in known):
-                    known.append(other[self._free])
-                    yield other
-
-    def outdoes(self, start: Floats, best: Floats, cost: Probe) -> bool:
-        """Whether a start is a better steady state than the best optimum, which is then none."""
-        gain = float(cost(best)[0] - cost(start)[0])
-        return (
-            gain > 1e-6 * abs(cost(best)[0]) + 1e-12
-            and is_at_rest(self._system, start)
-            and not (self._missed(start) or breach(self._system, start))
-        )
-
-    def optima(self, cost: SX, starts: list[Floats], *, elastic: bool = False) -> list[Floats]:
-        """The checked local optima. If `elastic`, the cost is how far the demands are missed."""
-        system, free, reference = self._system, self._free, starts[0]
-        widths = np.nan_to_num(self._high - self._low, posinf=0)
-        sizes = np.maximum(system.search(free, reference).sizes, 0.1 * widths)
-        sizes = np.maximum(sizes, np.abs(starts)[:, free].max(axis=0))
-
-        def scaled(rows: SX) -> SX:
-            kernel = system.kernel(rows)
-            slopes = np.max([abs(finite(kernel.jacobian(v, free))) @ sizes for v in starts], axis=0)
-            return rows / DM(np.where(slopes, slopes, 1)) if rows.numel() else rows
-
-        equalities = scaled(stack([self._kept.rates, system.lag_gaps, system.ode.implicit]))
-        misses = SX.sym("miss", self._gaps.numel() if elastic else 0)
-        gaps = scaled(self._gaps) + misses if elastic else scaled(self._gaps)
-        rows = stack(
-            [
-                casadi.sum1(misses) if elastic else scaled(cost),
-                equalities,
-                scaled(self._margins) + 1e-10,
-                gaps,
-            ]
-        )
-        unknowns, arguments = SX.sym("unknown", len(free)), SX(DM(self._v))
-        arguments[free.tolist()] = unknowns * DM(sizes)
-        rows = substitute(rows, system.ode.arguments, arguments)
-        problem = {"x": stack([unknowns, misses]), "f": rows[0], "g": rows[1:, 0]}
-        solver, found = casadi.nlpsol("optimum", "ipopt", problem, OPTIONS), []
-        extra = np.zeros(misses.numel())
-        for start in starts:
-            with interruptible():
-                result = solver(
-                    x0=np.r_[start[free] / sizes, extra + 1],
-                    lbx=np.r_[self._low / sizes, extra],
-                    ubx=np.r_[self._high / sizes, extra + np.inf],
-                    lbg=0,
-                    ubg=np.where(np.arange(rows.numel() - 1) < equalities.numel(), 0, np.inf),
-                )
-            v = start.copy()
-            v[free] = result["x"].full().ravel()[: len(free)] * sizes
-            if (
-                solver.stats()["success"]
-                and self._polish(v, sizes)
-                and (elastic or not self._missed(v))
-            ):
-                found.append(v)
-        return found
-
-    def active(self, v: Floats) -> list[str]:
-        """The bounds, and the plant's own limits, that a point touches."""
-        bounds = [*self._ranges, *self._demands]
-        touched = [
-            b for b, gap in zip(bounds, self._slack(v, bounds), strict=True) if abs(gap) < ACTIVE
-        ]
-        system, own = self._system, []
-        values, typical = system.everything(v), system.scales(v).typical
-        for sign, limits in (1, system.low), (-1, system.high):
-            for slot in np.flatnonzero(np.abs(values - limits) < ACTIVE * typical).tolist():
-                moves = np.isin(system.slot_probe([slot]).used, self._free).any()
-                if moves and all(bound.slot != slot for bound in touched):
-                    own.append(Bound(system.name(slot), slot, sign, limits[slot]))
-        return [bound.describe(system) for bound in touched + own]
-
-    def explain(self, starts: list[Floats]) -> SolveError:
-        """Why there is no optimum."""
-        system = self._system
-        for v in self.optima(SX(0), starts, elastic=True)[:1] if self._demands else ():
-            if missed := self._missed(v):
-                values = system.everything(v)
-                best = (
-                    f"`{b.name}` = {amount(values[b.slot], system.measures[b.slot])}"
-                    for b in missed
-                )
-                conflict = [bound.describe(system) for bound in missed] + self.active(v)
-                return SolveError(
-                    f"The problem is infeasible: no steady state keeps to all of "
-                    f"{', '.join(conflict)}. The nearest has {', '.join(best)}. "
-                    "Relax one of these limits."
-                )
-        ranges = ", ".join(bound.describe(system) for bound in self._ranges) or "no limits"
-        return SolveError(
-            f"No optimum was found with {ranges}. Check that the plant has steady states there, "
-            "and that the objective cannot improve without end."
-        )
-
-    def _polish(self, v: Floats, sizes: Floats) -> bool:
-        """Put the choices exactly on the bounds that they touch, and solve the states afresh."""
-        for bound, gap in zip(self._ranges, self._slack(v, self._ranges), strict=True):
-            if gap < 1e-9:
-                v[bound.slot + 1] = bound.value
-        system = self._system
-        search = system.search(rest_unknowns(system), v)
-        is_steady = newton(self._rest, v, search) and is_at_rest(system, v)
-        return is_steady and (np.abs(v[self._free]) < 1e9 * sizes).all() and not breach(system, v)
-
-    def _slack(self, v: Floats, bounds: list[Bound]) -> list[float]:
-        values, own = self._system.everything(v), self._system.scales(self._v).own
-        return [b.sign * (values[b.slot] - b.value) / (abs(b.value) or own[b.slot]) for b in bounds]
-
-    def _missed(self, v: Floats) -> list[Bound]:
-        slack = self._slack(v, self._demands)
-        return [bound for bound, gap in zip(self._demands, slack, strict=True) if gap < -ACTIVE]

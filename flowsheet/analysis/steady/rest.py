@@ -26,7 +26,7 @@ def rest_equations(
         rates = system.ode.rates if kept is None else kept.rates
         return system.probe(stack([rates, system.lag_gaps, pick(system.ode.slots, also)]))
 
-    if kept is not None and kept.count:
+    if kept is not None and kept.number:
         return build()
     return system.cached("rest", also, build) if also or len(system.delayed) else system.rates
 

@@ -11,7 +11,7 @@ from flowsheet.analysis.balances import balance_rows, balance_terms
 from flowsheet.analysis.linearize import is_stable
 from flowsheet.analysis.numeric.kernel import Rows
 from flowsheet.analysis.numeric.limits import refuse_undefined
-from flowsheet.analysis.numeric.newton import Search, misfit, newton
+from flowsheet.analysis.numeric.newton import Search, is_root, misfit, newton
 from flowsheet.analysis.numeric.selection import better_states
 from flowsheet.analysis.numeric.start import apply_standing_events, read, switch_held
 from flowsheet.analysis.numeric.system import System
@@ -143,7 +143,9 @@ def _roots(
         yield v
     v = start.copy()
     patience = 400 if have_one() else 3000
-    if settle_in_time(equations, v, search, patience, 1e-6) or newton(equations, v, search):
+    # Newton's method can stray from a root whose slowest mode all but stands, as in a sharp split.
+    settled = settle_in_time(equations, v, search, patience, 1e-6) or is_root(equations, v, search)
+    if settled or newton(equations, v, search):
         yield v
     if have_one():
         return

@@ -12,7 +12,7 @@ from typing import NamedTuple
 from benchmarks.runner import Runner, Timing
 
 BUDGET = 4.0  # seconds that one work of one tool may take before it is no longer repeated
-CLOSE_RIVALS = ("flowsheet", "casadi")  # they get a second turn however long the first took
+CLOSE_RIVALS = ("flowsheet", "casadi")  # they get all their turns, or the quicker would be luckier
 WRONG = 1e-5  # an error from which on an answer does not count
 IMPORTS = {"flowsheet": "flowsheet, units", "casadi": "casadi, networkx, scipy.sparse.linalg"}
 
@@ -57,7 +57,7 @@ def contest(
             for _ in range(repeats):
                 for runner in runners:
                     seconds = runner.timings.get(work, Timing()).seconds
-                    owed = len(seconds) == 1 and runner.tool in CLOSE_RIVALS
+                    owed = bool(seconds) and runner.tool in CLOSE_RIVALS
                     if owed or 0 < sum(seconds) < BUDGET:
                         runner.turn(work)
     _collect(results, runners)

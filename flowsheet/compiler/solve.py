@@ -39,7 +39,6 @@ class Loop(NamedTuple):
     columns: list[int]
     linear: bool
     torn: list[int]
-    residual_rows: list[int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +151,7 @@ def _loop(
     """Tear a block. Return it, the columns it defines, their definitions and its residuals."""
     linear = not casadi.depends_on(jacobian, variables) and not _jumps(equations, variables)
     if not 1 < len(block.rows) <= LARGEST_TORN:
-        return Loop(*block, linear, block.columns, block.rows), [], SX(0, 1), equations
+        return Loop(*block, linear, block.columns), [], SX(0, 1), equations
 
     # Only a constant coefficient is sure never to vanish, so only such pairs are solved in turn.
     entries = zip(*jacobian.sparsity().get_triplet(), jacobian.nonzeros(), strict=True)
@@ -183,8 +182,8 @@ def _loop(
         solved = -offset / matrix if len(torn) == 1 else _cramer(matrix, -offset)
         if len(torn) == 1 or casadi.n_nodes(solved) <= largest:
             columns = [block.columns[k] for k in torn + inner]
-            return Loop(*block, True, [], []), columns, stack([solved, definitions]), SX(0, 1)
-    loop = Loop(*block, linear, [block.columns[k] for k in torn], [block.rows[k] for k in left])
+            return Loop(*block, True, []), columns, stack([solved, definitions]), SX(0, 1)
+    loop = Loop(*block, linear, [block.columns[k] for k in torn])
     return loop, [block.columns[k] for k in inner], definitions, rest
 
 

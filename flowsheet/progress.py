@@ -2,8 +2,12 @@
 
 from __future__ import annotations
 
+import shutil
 import sys
+import threading
 import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any
 
 PATIENCE = 2.0  # seconds before a bar appears
@@ -13,7 +17,7 @@ class Progress:
     """Use it in a `with` block, and call `reach` with how much of `total` is done."""
 
     def __init__(self, title: str, total: float) -> None:
-        self._title, self._total = title, total
+        self._title, self._total, self._stream = title, total, sys.stderr
         self._due = time.monotonic() + PATIENCE
         self._bar: Any = None
 
@@ -30,14 +34,39 @@ class Progress:
             self._bar.update(max(min(done, self._total) - self._bar.n, 0))
         elif time.monotonic() >= self._due:
             self._due = float("inf")
-            if "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty()):
+            if self._is_seen():
                 from tqdm import tqdm
 
-                layout = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} to go"
+                columns, lines = shutil.get_terminal_size()  # tqdm hides where these are unknown
                 self._bar = tqdm(
                     desc=self._title,
                     total=self._total,
                     initial=done,
                     leave=False,
-                    bar_format=layout,
+                    file=self._stream,
+                    ncols=columns - 1,
+                    nrows=lines,
+                    bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} to go",
                 )
+
+    @contextmanager
+    def polling(self, done: Callable[[], float]) -> Iterator[None]:
+        """Follow work that cannot report, such as one call of a solver, from another thread."""
+        if not self._is_seen():
+            yield
+            return
+        finished = threading.Event()
+
+        def poll() -> None:
+            while not finished.wait(0.2):
+                self.reach(done())
+
+        (watcher := threading.Thread(target=poll, daemon=True)).start()
+        try:
+            yield
+        finally:
+            finished.set()
+            watcher.join()
+
+    def _is_seen(self) -> bool:
+        return "ipykernel" in sys.modules or (self._stream is not None and self._stream.isatty())

@@ -9,7 +9,7 @@ from plants import line
 from pytest import approx
 
 from examples import cstr_control, stirred_heater, wood_berry
-from flowsheet import Flowsheet, FlowsheetWarning, ModelError, Step, Table
+from flowsheet import Flowsheet, FlowsheetWarning, ModelError, SolveError, Step, Table
 from units import (
     CSTR,
     PID,
@@ -20,7 +20,9 @@ from units import (
     Liquid,
     Mixer,
     Product,
+    Pump,
     Sensor,
+    Tank,
     TransferFunction,
 )
 
@@ -293,3 +295,29 @@ def test_the_largest_throughput_of_a_saturated_loop():
         maximize="feed.F", over={"feed.F": (1e-3, 0.05)}, subject_to={"tank.T": ("49.9 degC", None)}
     )
     assert best["feed.F"] == approx(2e6 / 4e6 / 29.9)
+
+
+def test_limits_that_cross_are_refused_in_values_too():
+    with pytest.raises(SolveError, match=r"`TC.low` must be below `TC.high`"):
+        limited_heater(high=1e6).simulate(1, values={"TC.low": 2e6})
+
+
+def test_the_set_point_of_a_difference_is_a_difference():
+    fluid = Liquid("water", heat_capacity=4000)
+    feed, tank = Feed("feed", fluid, F=0.01, T=290), CSTR("tank", fluid, V=1)
+    plant, heater = line(feed, tank, Product("out", fluid)), Heater("heater", Q=0)
+    plant.connect(tank.wall, heater.wall)
+    rise = plant.add(Sensor("TD", tank.T - feed.T, tau=5)).output
+    plant.drive(heater.Q, plant.add(PID("TC", rise, setpoint="15 degC", gain=1e5, Ti=100)).output)
+    assert plant.compile().steady_state()["tank.T"] == approx(305)
+
+
+def test_a_tank_that_spills_under_a_saturated_loop():
+    fluid = Liquid("water")
+    tank, pump = Tank("tank", fluid, area=2, height=4), Pump("pump", fluid, F=0.01)
+    plant = line(Feed("feed", fluid, F=0.03), tank, pump, Product("out", fluid))
+    level = plant.add(Sensor("LT", tank.h, tau=3)).output
+    pid = PID("LC", level, setpoint=2, gain=-0.02, Ti=200, low=0, high=0.02)
+    plant.drive(pump.F, plant.add(pid).output)
+    point = plant.compile().steady_state()
+    assert (point["tank.h"], point["tank.spill"]) == approx((4, 0.01))

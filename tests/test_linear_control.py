@@ -207,3 +207,14 @@ def test_settings_that_would_be_unstable_draw_a_warning():
 
 def test_a_repeated_pole_prints_as_a_power():
     assert str(rational([2], [1, 3, 3, 1]).transfer_function()) == "2 / (s + 1)^3"
+
+
+def test_transfer_functions_and_their_fits_as_tables():
+    channel = rational([2], [5, 1], delay=3)
+    assert dict(channel.fopdt().to_pandas()) == approx(
+        {"gain": 2, "time_constant": 5, "dead_time": 3}
+    )
+    assert channel.transfer_function().to_pandas()["gain"] == approx(2)
+    matrix = wood_berry().transfer_function()
+    assert list(matrix.to_pandas()["gain"]) == approx([12.8, -18.9, 6.6, -19.4])
+    assert "<table" in matrix._repr_html_()

@@ -136,7 +136,7 @@ def test_plain_numbers_are_si(value):
         (1j, "real"),
         (np.timedelta64(5, "m"), "number"),
         ([1.0], "single value"),
-        (np.ones(1), "single value"),
+        (np.ones(2), "single value"),
         (casadi.SX.sym("x"), "drive"),
     ],
 )

@@ -384,6 +384,22 @@ def test_a_delayed_loop():
     assert run["u.x"] == approx(exact, abs=1e-7)
 
 
+def test_a_dead_time_that_depends_on_the_state():
+    """x = 1 − t until t = 1 + x, at t = 1. Then dx/dt = −x(t − 1 − x) = t − 2 − x."""
+    model = sketched(lambda s: [Equation("x", der(s.x), -delay(s.x, 1 + s.x))], x=1).compile()
+    assert model.simulate(10).at(1.5)["u.x"] == approx(2 * math.exp(-0.5) - 1.5, abs=1e-6)
+
+
+def test_the_usual_start_level_follows_the_height():
+    model = alone(Tank("tank", water(), area=1, height=5, inlets=0, outlets=0)).compile()
+    assert model.simulate(1, values={"tank.height": 1}).final["tank.h"] == 0.5
+
+
+def test_a_stepper_takes_an_array_of_one():
+    point = lag().compile().stepper().step(1, {"u.u": np.array([[2.0]]) @ [1]})
+    assert point["u.x"] == approx(2 * (1 - math.exp(-1)))
+
+
 @pytest.mark.parametrize("tau", [0, 2.5])
 def test_a_dead_time_shifts_its_signal(tau):
     plant = lag(u=3, start=3)

@@ -182,6 +182,25 @@ def test_pendulum_at_rest():
     assert poles.real == approx([0, 0], abs=1e-12)
 
 
+def test_a_point_where_the_states_are_singular_is_not_taken_for_rest():
+    point = pendulum(60).compile().steady_state()
+    assert (point["u.x"], point["u.y"], point["u.pull"]) == approx((0, -1, 9.81))
+    with pytest.raises(SolveError, match=r"compile with `states=\['u.x', 'u.vx'\]`"):
+        pendulum(80).compile(states=["u.y", "u.vy"]).steady_state()
+
+
+def test_a_start_left_to_the_compiler_avoids_a_singular_zero():
+    def blowdown(s):
+        yield Balance("moles", s.n, outflow=s.flow)
+        yield Balance("energy", s.n * 20 * s.T, outflow=s.flow * 28 * s.T)
+        yield Equation("gas law", s.p, s.n * 8 * s.T)
+        yield Equation("valve", s.flow, 1e-5 * (s.p - 1e5))
+
+    model = sketched(blowdown, n=None, T=300, p=1e6, flow=None).compile()
+    assert model.evaluate()["u.n"] == approx(1e6 / 2400)
+    assert model.steady_state()["u.T"] == approx(300 * 0.1 ** (0.4 / 1.4))
+
+
 @pytest.mark.parametrize("states", [None, ["u.y", "u.vy"]])
 def test_pendulum_period(states):
     plant = pendulum(60)

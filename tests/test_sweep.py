@@ -13,6 +13,7 @@ import dask
 import joblib
 import numpy as np
 import pandas as pd
+import pint
 import pytest
 from distributed import Client, LocalCluster
 
@@ -208,6 +209,21 @@ def test_progress_counts_the_cases(model, where, monkeypatch):
 def test_a_task_may_sweep(model, where):
     table = model.sweep(lambda m, a: m.sweep(lambda _, b: a * b, [1, 2], n_jobs=2), [3, 4])
     assert table == [[3, 6], [4, 8]]
+
+
+@everywhere
+def test_a_case_that_exits_costs_no_other(model, where):
+    first, failed, last = model.sweep(lambda _, case: case or sys.exit(3), [1, 0, 2])
+    assert (first, str(failed), last) == (1, "The task called `sys.exit(3)`.", 2)
+
+
+@on_workers
+def test_a_quantity_keeps_the_meaning_of_its_own_registry(model, where):
+    registry = pint.UnitRegistry(on_redefinition="ignore")
+    registry.define("barrel = 200 L")
+    registry.define("cask = 50 L")
+    cases = [registry.Quantity(1, name) for name in ("barrel", "cask", "L")]
+    assert model.sweep(lambda _, case: case.m_as("L"), cases) == pytest.approx([200, 50, 1])
 
 
 @on_workers

@@ -6,7 +6,18 @@ from collections.abc import Iterator
 
 from casadi import SX, if_else, logic_and, logic_not, sqrt
 
-from flowsheet import Caution, Equation, ModelError, Relation, Value, When, der, to_si, usually
+from flowsheet import (
+    Caution,
+    Equation,
+    Limit,
+    ModelError,
+    Relation,
+    Value,
+    When,
+    der,
+    to_si,
+    usually,
+)
 from units.blocks import Block
 
 
@@ -85,6 +96,9 @@ class PID(Block):
                 output = if_else(beyond, limit, output)
                 reason = "is saturated here, so its loop is open: the linear model has no feedback."
                 yield Caution("saturation", beyond, reason)
+        if self.low is not None and self.high is not None:
+            reason = f"`{self.name}.low` must be below `{self.name}.high`."
+            yield Limit("range", self.high - self.low, reason)
         yield Equation("law", self.output, demand if output is demand else usually(demand, output))
         if self.Ti is not None:
             rate = self.gain * error / self.Ti

@@ -31,15 +31,16 @@ class LevelVessel(Vessel):
         self.inlet_at = inlet_at
         self.p = self.parameter("p", p, "Pa", low=0)
         self.g = self.parameter("g", g, "m/s^2", positive=True)
-        self.height, usual_start = None, 1.0
+        self.height = None
         if height is not None:
             self.height = self.parameter("height", height, "m", positive=True)
             self.spill = self.variable("spill", "m^3/s")
-            usual_start = to_si(height, "m", f"{self.name}.height") / 2
-            if h0 is not None and to_si(h0, "m", f"{self.name}.h0") > 2 * usual_start:
+            brim = to_si(height, "m", f"{self.name}.height")
+            if h0 is not None and to_si(h0, "m", f"{self.name}.h0") > brim:
                 raise ModelError(
                     f"`{self.name}.h0` is {h0}, which is above its `height` of {height}."
                 )
+        usual_start = 1.0 if self.height is None else self.height / 2
         self.h = self.variable("h", "m", start=h0, low=0, guess=usual_start)
         self.V = self.variable("V", "m^3")
 

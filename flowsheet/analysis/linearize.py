@@ -13,7 +13,7 @@ from flowsheet.analysis.linear.record import Linearization
 from flowsheet.analysis.numeric.kernel import Matrix
 from flowsheet.analysis.numeric.matrices import dense, entries
 from flowsheet.analysis.numeric.probe import Probe
-from flowsheet.analysis.numeric.selection import better_states
+from flowsheet.analysis.numeric.selection import SINGULAR, better_states
 from flowsheet.analysis.numeric.system import Interface, System
 from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
 from flowsheet.errors import SolveError, listing
@@ -30,6 +30,8 @@ def linearization(
         delayed = system.inline(system.flat.expressions.delayed)
         return system.probe(stack([system.ode.rates, pick(system.ode.slots, outputs), delayed]))
 
+    if advice := better_states(system, v, SINGULAR):
+        raise SolveError(f"There is no linear model at this point. {advice}")
     probe = system.cached("linear", outputs, build)
     places = np.array([system.position[system.slot(name)] for name in causes], dtype=np.intp)
     wrt, count = np.concatenate([system.states, places, system.delayed]), len(system.states)

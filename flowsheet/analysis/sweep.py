@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import joblib
 
 from flowsheet.analysis.numeric.packing import pack_beside, unpack_beside
-from flowsheet.analysis.sweeps.worker import Cargo, Heard, Task, load, work
+from flowsheet.analysis.sweeps.worker import Cargo, Heard, Task, load, perform, work
 from flowsheet.errors import ModelError, SolveError
 from flowsheet.progress import Progress
 
@@ -80,7 +80,7 @@ def _one_by_one(model: Model, task: Task, cases: list[Any], progress: Progress) 
     results = []
     for case in cases:
         try:
-            results.append(task(model, case))
+            results.append(perform(task, model, case))
         except Exception as error:
             results.append(error)
         progress.reach(len(results))

@@ -34,3 +34,8 @@ class Terms(Mapping[str, float]):
         import pandas as pd
 
         return pd.Series(self._numbers(), dtype=float)
+
+    def _repr_html_(self) -> str:
+        from flowsheet.display.tables import Grid
+
+        return Grid(getattr(self, "name", ""), (), list(self._numbers().items())).html()

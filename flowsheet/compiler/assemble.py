@@ -10,6 +10,7 @@ import networkx as nx
 
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.ledger import Ledger
+from flowsheet.compiler.likeness import share_measures
 from flowsheet.compiler.placeholders import close
 from flowsheet.errors import FlowsheetError, ModelError
 from flowsheet.language.expressions import TIME, USUAL, explained, symbols_are_no_numbers
@@ -37,7 +38,7 @@ def assemble(name: str, network: Network) -> Flat:
     for prefix, part in networks:
         for target, expression in part._drives:
             ledger.drive(prefix + target if isinstance(target, str) else target, expression)
-    ledger.share_measures()
+    share_measures(ledger)
     for (path, _), stated in zip(units, relations, strict=True):
         ledger.state(path, stated)
 

@@ -17,7 +17,7 @@ from flowsheet.language.network import check_drivable
 from flowsheet.language.quantity import Quantity
 from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
 from flowsheet.language.unit import Shared, declarations
-from flowsheet.measures import Value, to_si
+from flowsheet.measures import Value
 
 ZERO = ~0  # the reference to the first compound
 
@@ -40,8 +40,8 @@ class Ledger:
         self.guessed: list[int] = []
         self.equalities: list[tuple[int, int, int]] = []
         self.drives: dict[int, int] = {}
-        self._alike: list[tuple[int, SX, Value | None]] = []
-        self._driving: dict[int, int] = {}
+        self.alike: dict[int, tuple[SX, Value | None]] = {}
+        self.driving: dict[int, int] = {}  # what each quantity drives directly
 
     def find(self, expression: SX) -> int | None:
         """The position of the quantity, if the expression is nothing but its symbol."""
@@ -61,33 +61,13 @@ class Ledger:
         for position, guess in declared.guesses.items():
             self.guessed.append(offset + position)
             self.note("guesses", Label(self.quantities[offset + position].name, path), guess)
-        self._alike += [(offset + k, like, value) for k, (like, value) in declared.alike.items()]
+        self.alike |= {offset + k: alike for k, alike in declared.alike.items()}
 
     def add(self, quantity: Quantity, symbol: SX) -> None:
         """Take in a quantity that no unit declared."""
         self.where[symbol.element_hash()] = len(self.symbols)
         self.quantities.append(quantity)
         self.symbols.append(symbol)
-
-    def share_measures(self) -> None:
-        """Give each quantity that was declared like another symbol that symbol's measure."""
-        models = {index: self.find(like) for index, like, _ in self._alike}
-        # Where that symbol has none, as a controller's output, what it drives gives it one.
-        for source in set(models.values()) & self._driving.keys() - models.keys():
-            if source is not None and not self.quantities[source].measure:
-                models[source] = self._driving[source]
-        texts = {index: given for index, _, given in self._alike}
-        for index in models:
-            model = models[index]
-            for _ in models:
-                if model not in models:
-                    break
-                model = models[model]
-            if model is not None:
-                quantity, measure = self.quantities[index], self.quantities[model].measure
-                given = texts.get(index)
-                value = quantity.value if given is None else to_si(given, measure, quantity.name)
-                self.quantities[index] = quantity._replace(measure=measure, value=value)
 
     def drive(self, target: str | SX, expression: SX) -> None:
         """Turn a parameter into an unknown that equals an expression."""
@@ -102,7 +82,7 @@ class Ledger:
         check_drivable(quantity)
         self.quantities[index] = quantity._replace(kind="driven")
         if (source := self.find(expression)) is not None:
-            self._driving.setdefault(source, index)
+            self.driving.setdefault(source, index)
         self.drives[index] = len(self.equations)
         label = Label(f"drive({quantity.name})", quantity.owner, "drive")
         self.equation(label, ZERO, index, self.term(expression, label), ZERO)

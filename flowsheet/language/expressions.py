@@ -9,6 +9,7 @@ from traceback import extract_tb
 from typing import Any, TypeAlias
 
 import casadi
+import numpy as np
 from casadi import SX
 
 from flowsheet.errors import ModelError
@@ -26,6 +27,8 @@ DER, DELAY = "der(…)", "delay(…)"
 
 def as_expression(value: Any, where: str) -> SX:
     """A scalar symbolic expression, or an error that says where something else was given."""
+    if isinstance(value, np.ndarray) and value.size == 1:  # such as a controller's K @ x
+        value = value.item()
     if isinstance(value, numbers.Real | casadi.DM):
         value = SX(value if isinstance(value, casadi.DM) else float(value))
     if not isinstance(value, SX):

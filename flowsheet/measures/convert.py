@@ -6,6 +6,7 @@ import math
 import numbers
 import re
 from collections.abc import Iterable, Mapping, Set
+from contextlib import suppress
 from decimal import Decimal
 from typing import Any, Protocol, TypeAlias
 
@@ -109,6 +110,21 @@ def flow_coefficient(value: object, name: str, *, trade: bool) -> float:
     return coefficient / 3600 / _ROOT_BAR if trade and given is None else coefficient
 
 
+def for_another_process(item: Any) -> Any:
+    """The item itself, unless it is a pint quantity that would change its meaning in a pickle.
+
+    pint reads a pickle in its default registry, which may lack a unit or define it otherwise.
+    """
+    if not _is_quantity(item):
+        return item
+    import pint
+
+    with suppress(pint.PintError, Unreadable):
+        if of_quantity(pint.Quantity(1, f"{item.units:D}")) == of_quantity(item):
+            return item
+    return item.to_root_units()
+
+
 def _number_and_measure(value: Any, measure: str, name: str) -> tuple[float, Measure | None]:
     """The measure is None for a plain number, written out or not."""
     if isinstance(value, str):
@@ -150,8 +166,8 @@ def _kind(measure: str) -> str:
 
 
 def _plain(value: Any) -> float:
-    if isinstance(value, np.ndarray) and value.ndim == 0:
-        value = value[()]
+    if isinstance(value, np.ndarray) and value.size == 1:  # such as a controller's K @ x
+        value = value.ravel()[0]
     # NumPy counts its durations as integers, whatever their unit.
     is_duration = isinstance(value, np.timedelta64)
     if isinstance(value, numbers.Real | Decimal | np.bool_) and not is_duration:

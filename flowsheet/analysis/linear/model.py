@@ -143,7 +143,7 @@ class LinearModel(NamedMatrices):
         for key, given in inputs.items():
             j, values = self._places(key, sources, "input")[0], np.asarray(given)
             if values.dtype.kind not in "iuf" or values.shape not in ((), at.shape):
-                raise ModelError(f"Give `{sources[j]}` one number, or one for each of the times.")
+                raise ModelError(f"Give `{sources[j]}` one plain number, or one for each time.")
             held = np.broadcast_to(values, at.shape)[order]
             for i, total in enumerate(totals.values()):
                 total += responses.held_response(self._exact.channel(i, j), at, at[order], held)

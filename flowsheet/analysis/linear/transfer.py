@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from flowsheet.analysis.linear.statespace import Array, eigenvalues
 from flowsheet.analysis.linear.system import System
 from flowsheet.analysis.linear.zeros import zeros
 from flowsheet.errors import ModelError, unknown_name
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,6 +63,12 @@ class TransferFunction:
         factors = np.prod(above / below[..., :paired], -1) * np.prod(1 / below[..., paired:], -1)
         return self.gain * factors * np.exp(-self.dead_time * at)
 
+    def to_pandas(self) -> pd.Series[Any]:
+        """The gain, zeros, poles and dead time by name."""
+        import pandas as pd
+
+        return pd.Series(vars(self))
+
     def __repr__(self) -> str:
         from flowsheet.display.linear_text import transfer_text
 
@@ -86,6 +95,19 @@ class TransferMatrix(dict[tuple[str, str], TransferFunction]):
         """The values at `s`, by output and input."""
         outputs, inputs = self._names()
         return np.array([[self[y, u](s) for u in inputs] for y in outputs])
+
+    def to_pandas(self) -> pd.DataFrame:
+        """A row for each channel."""
+        import pandas as pd
+
+        channels = pd.MultiIndex.from_tuples(list(self), names=["output", "input"])
+        return pd.DataFrame([vars(function) for function in self.values()], index=channels)
+
+    def _repr_html_(self) -> str:
+        from flowsheet.display.tables import Grid
+
+        rows = [(u, y, str(function)) for (y, u), function in self.items()]
+        return Grid("Transfer functions", ("from", "to", ""), rows).html()
 
     def __repr__(self) -> str:
         return "\n".join(f"{u} → {y}:  {function}" for (y, u), function in self.items())

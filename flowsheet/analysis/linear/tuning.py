@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from contextlib import suppress
-from typing import NamedTuple, TypedDict
+from typing import TYPE_CHECKING, NamedTuple, TypedDict
 
 import numpy as np
 
@@ -16,6 +16,9 @@ from flowsheet.analysis.linear.statespace import StateSpace
 from flowsheet.analysis.linear.system import System
 from flowsheet.analysis.linear.transfer import TransferFunction, transfer_function
 from flowsheet.errors import ModelError, SolveError, unknown_name, warn
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _RULES = ("SIMC", "Ziegler-Nichols", "Cohen-Coon")
 _CONTROLLERS = ("P", "PI", "PID")
@@ -28,6 +31,12 @@ class FOPDT(NamedTuple):
     gain: float
     time_constant: float
     dead_time: float
+
+    def to_pandas(self) -> pd.Series[float]:
+        """The three numbers by name."""
+        import pandas as pd
+
+        return pd.Series(list(self), index=list(self._fields), dtype=float)
 
 
 class Settings(TypedDict):

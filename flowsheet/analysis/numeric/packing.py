@@ -13,6 +13,7 @@ from casadi import SX
 
 from flowsheet.compiler.symbolic import stack
 from flowsheet.language.expressions import TIME
+from flowsheet.measures.convert import for_another_process
 
 if TYPE_CHECKING:
     from flowsheet.analysis.numeric.system import System
@@ -37,7 +38,12 @@ def pack_beside(system: System, record: Any) -> bytes:
     """A record, lambdas and all, for a reader who has the system: that is only referred to."""
     import cloudpickle
 
-    expressions, skeleton = _take_apart(record, cloudpickle.Pickler, system)
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, item: Any) -> Any:
+            moved = for_another_process(item)
+            return super().reducer_override(item) if moved is item else moved.__reduce__()
+
+    expressions, skeleton = _take_apart(record, Pickler, system)
     if not expressions:
         return pickle.dumps(("", [], skeleton))
     known = system.flat.identities

@@ -13,6 +13,7 @@ from flowsheet.compiler.symbolic import Floats, stack
 from flowsheet.errors import listing
 
 STRAINED = 2.5  # how far a removed state may move for each unit that a chosen one does
+SINGULAR = 1e4  # from which on a root or a slope in the chosen states is not to be believed
 
 
 def can_turn_singular(system: System) -> bool:
@@ -24,24 +25,13 @@ def can_turn_singular(system: System) -> bool:
     return bool(casadi.depends_on(found.jacobian, moving))
 
 
-def reselect(system: System, v: Floats) -> tuple[int, ...] | None:
+def reselect(system: System, v: Floats, least: float = STRAINED) -> tuple[int, ...] | None:
     """The state columns to change to, if the present ones are near to failing."""
     found, residuals = system.compiled.constraints, system.ode.residuals
     count = system.constant_count
     values = np.nan_to_num(system.everything(v), posinf=0, neginf=0)
     sizes = found.sizes(values[count:])
-    removed = [
-        k
-        for k in found.unknowns.tolist()
-        if residuals.dae.unknowns[k].dynamic
-        if k not in system.ode.solution.states
-    ]
-    moves = dense(system.slot_probe(count + k for k in removed).jacobian(v, system.states))
-    chosen = [residuals.columns[column][0] for column in system.ode.solution.states]
-    # Only like is compared with like: a velocity may well depend strongly on a position.
-    alike = np.equal.outer(found.reduced.highest[removed], found.reduced.highest[chosen])
-    strain = np.abs(moves) * sizes[chosen] / sizes[removed, None]
-    if (strain[alike] < STRAINED).all():
+    if _strain(system, v, sizes) < least:
         return None
 
     def build() -> Buffered:
@@ -55,9 +45,14 @@ def reselect(system: System, v: Floats) -> tuple[int, ...] | None:
     return None if set(columns) == set(system.ode.solution.states) else columns
 
 
-def better_states(system: System, v: Floats) -> str:
+def restated(home: System, columns: tuple[int, ...]) -> System:
+    """The same plant in other states."""
+    return home.cached("other states", columns, lambda: System(home.compiled.with_states(columns)))
+
+
+def better_states(system: System, v: Floats, least: float = STRAINED) -> str:
     """Advice on the states to compile with, or nothing if the present ones are as good as any."""
-    columns = reselect(system, v) if can_turn_singular(system) else None
+    columns = reselect(system, v, least) if can_turn_singular(system) else None
     if columns is None:
         return ""
     better = [system.ode.residuals.name(column) for column in columns]
@@ -65,3 +60,21 @@ def better_states(system: System, v: Floats) -> str:
         f"The states {listing(system.state_names)} are singular here: "
         f"compile with `states={better}`."
     )
+
+
+def _strain(system: System, v: Floats, sizes: Floats) -> float:
+    """How far a removed state moves, at most, for each unit that a chosen one does."""
+    found, residuals = system.compiled.constraints, system.ode.residuals
+    count = system.constant_count
+    removed = [
+        k
+        for k in found.unknowns.tolist()
+        if residuals.dae.unknowns[k].dynamic
+        if k not in system.ode.solution.states
+    ]
+    moves = dense(system.slot_probe(count + k for k in removed).jacobian(v, system.states))
+    chosen = [residuals.columns[column][0] for column in system.ode.solution.states]
+    # Only like is compared with like: a velocity may well depend strongly on a position.
+    alike = np.equal.outer(found.reduced.highest[removed], found.reduced.highest[chosen])
+    strain = np.abs(moves) * sizes[chosen] / sizes[removed, None]
+    return float(np.nan_to_num(strain[alike], nan=np.inf).max(initial=0))

@@ -10,7 +10,7 @@ import numpy as np
 
 from flowsheet.analysis.numeric.conditions import changes, triggers
 from flowsheet.analysis.numeric.kernel import Rows
-from flowsheet.analysis.numeric.newton import newton
+from flowsheet.analysis.numeric.newton import attempt, newton
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.system import System
 from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
@@ -118,7 +118,9 @@ def initial(system: System, given: Mapping[int, float], *, strict: bool = True) 
         if slot in declared and slot not in given
         if not len(touched) or not np.isin(system.slot_probe([slot]).used, touched).any()
     }
-    fit(system, v, standing, np.setdiff1d(system.states[unset], touched))
+    open_states = np.setdiff1d(system.states[unset], touched)
+    fit(system, v, standing, open_states)
+    _leave_zero(system, v, open_states)
     settle(system, v)
     if strict:
         _refuse_contradictions(system, v, computed | standing)
@@ -216,6 +218,30 @@ def _apply_guesses(system: System, v: Floats, unset: Indices) -> None:
         return trial
 
     v[:] = system.cached("guesses", (v.tobytes(), rows.tobytes()), solve)
+
+
+def _leave_zero(system: System, v: Floats, open_states: Indices) -> None:
+    """If states that nobody gave a start have no rates at zero, start them elsewhere.
+
+    That is where other variables have their first guesses, or failing that at 1.
+    """
+    guessed = system.position[system.dae.slots[list(system.flat.guessed)]]
+    zeros = np.setdiff1d(open_states[v[open_states] == 0], guessed)
+    if not len(zeros) or attempt(system.rates, v.copy()) is not None:
+        return
+    trial, search = v.copy(), system.search(zeros, v)
+    trial[zeros] = np.clip(1, search.low, search.high)
+    for place in zeros[:100]:
+        lifted, trial[place] = trial[place], 0
+        if attempt(system.rates, trial.copy()) is None:
+            trial[place] = lifted
+    numbered = enumerate(system.dae.unknowns, system.constant_count)
+    hints = {slot: u.start for slot, u in numbered if u.start and not u.dynamic}
+    for slot, value in hints.items():
+        if np.isin(system.slot_probe([slot]).used, zeros).any():
+            fit(system, trial, {slot: value}, zeros[trial[zeros] != 0])
+    if attempt(system.rates, trial.copy()) is not None:
+        v[:] = trial
 
 
 def _refuse_contradictions(system: System, v: Floats, wanted: Mapping[int, float]) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import nullcontext
 from typing import NamedTuple
 
 import casadi
@@ -16,6 +17,7 @@ from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.schedule import Schedule
 from flowsheet.compiler.symbolic import Floats, incidence, pick, stack, substitute
 from flowsheet.errors import SolveError
+from flowsheet.progress import Progress
 
 
 class Settings(NamedTuple):
@@ -122,8 +124,10 @@ def run(cvodes: casadi.Function, x0: Floats, p: Floats, u: Floats) -> Floats | N
     for name, argument in given.items():
         buffer.set_arg(cvodes.index_in(name), argument.data)
     buffer.set_res(cvodes.index_out("xf"), states.ravel().data)
+    progress = Progress("Simulating", len(u))
+    rows_done = progress.polling(lambda: float(np.isfinite(states[:, -1]).sum()))
     try:
-        with interruptible():
+        with progress, rows_done if len(u) > 1 else nullcontext(), interruptible():
             call()
     except RuntimeError:
         return None

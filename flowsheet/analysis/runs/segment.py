@@ -52,10 +52,9 @@ class Segment:
         """The states' derivatives, or NaN, which makes the integrator try a shorter step."""
         if not len(self._low):
             return np.zeros(1)
-        rates = attempt(self.system.rates, self.fill(self.v, clock, states))
+        rates = self._attempt(clock, states)
         if rates is None:  # a level a hair below zero must not spoil its square root
-            clipped = np.clip(states, self._low, self._high)
-            rates = attempt(self.system.rates, self.fill(self.v, clock, clipped))
+            rates = self._attempt(clock, np.clip(states, self._low, self._high))
         if rates is None:
             self.undefined = self.v.copy()
             return np.full(len(states), np.nan)
@@ -75,6 +74,12 @@ class Segment:
             names = map(self.system.name, self.system.slots_at(self.system.delayed[~(lags >= 0)]))
             raise SolveError(f"The dead time of {listing(names)} is negative or undefined.")
         return lags
+
+    def _attempt(self, clock: float, states: Floats) -> Floats | None:
+        try:
+            return attempt(self.system.rates, self.fill(self.v, clock, states))
+        except SolveError:  # trial states can make a dead time negative
+            return None
 
     def _look_back(self, v: Floats, history: History) -> None:
         lags, delayed = self.lags(v), self.system.delayed

@@ -13,7 +13,7 @@ from casadi import SX
 
 from flowsheet.analysis.numeric.conditions import changes, parts, triggers
 from flowsheet.analysis.numeric.limits import TOGETHER, Accuracy, Limits
-from flowsheet.analysis.numeric.selection import can_turn_singular, reselect
+from flowsheet.analysis.numeric.selection import can_turn_singular, reselect, restated
 from flowsheet.analysis.numeric.start import fit
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.crossings import Flags, first_rise
@@ -254,9 +254,7 @@ class Stepwise:
         columns = reselect(self.system, self.v)
         if columns is None:
             return False
-        home, values = self.home, self.system.everything(self.v)
-        self._use(
-            home.cached("other states", columns, lambda: System(home.compiled.with_states(columns)))
-        )
+        values = self.system.everything(self.v)
+        self._use(restated(self.home, columns))
         self.v = self.system.arguments(self.v[0], values)
         return True

@@ -10,6 +10,7 @@ import numpy as np
 
 from flowsheet.analysis.linear.model import LinearModel
 from flowsheet.analysis.linearize import is_marginal, linearization
+from flowsheet.analysis.numeric.matrices import entries
 from flowsheet.analysis.numeric.newton import newton
 from flowsheet.analysis.numeric.start import require_constant
 from flowsheet.analysis.numeric.system import Interface, System
@@ -59,7 +60,12 @@ def continuation(
     if not (isinstance(start, Point) and min(first, last) <= v[place] <= max(first, last)):
         v[place] = first
     kept = inventories(system, v, [place])
-    tracer = _Tracer(system, find_rest(system, v, guessed), kept, place, (first, last))
+    origin = find_rest(system, v, guessed)
+    slopes = entries(system.rates.jacobian(origin, system.states))
+    if v[place] == first and not np.isfinite(slopes).all():
+        v[place] = first = first + 1e-3 * (last - first)  # as for √h, which has no slope at 0
+        origin = find_rest(system, v, guessed)
+    tracer = _Tracer(system, origin, kept, place, (first, last))
     onward = tracer.follow(1)
     closed = len(onward) > 1 and onward[-1].v is onward[0].v
     stops = onward if closed or v[place] == first else tracer.follow(-1)[:0:-1] + onward

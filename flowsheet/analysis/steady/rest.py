@@ -9,6 +9,7 @@ from flowsheet.analysis.numeric.limits import Accuracy, Limits, checked_values
 from flowsheet.analysis.numeric.matrices import entries, factor, finite, minus_diagonal
 from flowsheet.analysis.numeric.newton import Search, attempt, misfit, newton, term_sizes
 from flowsheet.analysis.numeric.probe import Probe
+from flowsheet.analysis.numeric.selection import SINGULAR, better_states
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point
 from flowsheet.analysis.steady.inventories import Inventories
@@ -51,6 +52,8 @@ def breach(system: System, v: Floats) -> str:
     margin = limits.broken(v, Accuracy.near(system, v, LIMIT_TOLERANCE))
     if margin is not None:
         return limits.explain(margin, v)
+    if advice := better_states(system, v, SINGULAR):
+        return f"it may be none. {advice}"
     if name := unclosed(system, v):
         return f"the balance `{name}` does not close, as its holdup has an infinite slope there."
     return ""

@@ -12,7 +12,13 @@ from flowsheet.analysis.linearize import is_stable
 from flowsheet.analysis.numeric.kernel import Rows
 from flowsheet.analysis.numeric.limits import refuse_undefined
 from flowsheet.analysis.numeric.newton import Search, is_root, misfit, newton
-from flowsheet.analysis.numeric.selection import better_states
+from flowsheet.analysis.numeric.selection import (
+    SINGULAR,
+    better_states,
+    can_turn_singular,
+    reselect,
+    restated,
+)
 from flowsheet.analysis.numeric.start import apply_standing_events, read, switch_held
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point, begin
@@ -76,6 +82,7 @@ def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
     broken = ""
     for v in _roots(system, start, search, guessed, lambda: bool(unstable)):
         if problem := _fault(system, v, search):
+            _refuse_singular_rest(system, v)
             broken = broken or problem
         elif not is_isolated(equations, v, search):
             # Of a family of steady states, the right one is where the plant itself ends up.
@@ -157,6 +164,7 @@ def _roots(
         v[search.free] = search.inside(v[search.free], moved)
         if newton(equations, v, search):
             yield v
+    yield from other_states(system, start, NO_STATES)
     if newton(equations, v := near.copy(), search.unbounded()):
         yield v
 
@@ -164,11 +172,24 @@ def _roots(
 def _fault(system: System, v: Floats, search: Search) -> str:
     """The limit that a root breaks, once events such as an overflow have had their say."""
     reset = v.copy()
-    if apply_standing_events(system, reset, system.states) and newton(
-        rest_equations(system), reset, search
-    ):
-        v[:] = reset
+    if apply_standing_events(system, reset, system.states):
+        others = search.only(np.flatnonzero(reset[search.free] == v[search.free]))
+        if newton(rest_equations(system), reset, others):
+            v[:] = reset
     return breach(system, v)
+
+
+def _refuse_singular_rest(system: System, v: Floats) -> None:
+    """Raise if the plant does rest here, where its states cannot describe it."""
+    if not can_turn_singular(system) or (columns := reselect(system, v, SINGULAR)) is None:
+        return
+    other = restated(system, columns)
+    there = other.arguments(0, np.nan_to_num(system.everything(v)))
+    search, before = other.search(rest_unknowns(other), there), there[other.states]
+    if newton(rest_equations(other), there, search) and np.allclose(
+        there[other.states], before, rtol=1e-4, atol=1e-4
+    ):
+        raise SolveError(f"The steady state cannot be given. {better_states(system, v)}")
 
 
 def _is_stable(system: System, v: Floats) -> bool:

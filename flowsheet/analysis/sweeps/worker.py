@@ -17,7 +17,7 @@ import numpy as np
 
 from flowsheet.analysis.numeric.packing import pack_beside, unpack_beside
 from flowsheet.analysis.numeric.system import System
-from flowsheet.errors import FlowsheetError, ModelError
+from flowsheet.errors import FlowsheetError, ModelError, SolveError
 
 if TYPE_CHECKING:
     from flowsheet.model import Model
@@ -79,6 +79,14 @@ def load(model: Model, task: Task) -> Cargo:
     )
 
 
+def perform(task: Task, model: Model, case: Any) -> Any:
+    """One case, whose `sys.exit` ends no more than that case."""
+    try:
+        return task(model, case)
+    except SystemExit as leaving:
+        raise SolveError(f"The task called `sys.exit({leaving.code!r})`.") from None
+
+
 def work(cargo: Cargo, number: int, case: bytes) -> tuple[int, bytes]:
     """The number of a case, with its result or error and its warnings."""
     # A sweep within a task stays in its worker.
@@ -89,7 +97,7 @@ def work(cargo: Cargo, number: int, case: bytes) -> tuple[int, bytes]:
             warnings.simplefilter("always")  # the caller's own filters decide
             try:
                 task = cargo.task.opened(partial(unpack_beside, system))
-                result = task(model, unpack_beside(system, case))
+                result = perform(task, model, unpack_beside(system, case))
             except Exception as error:
                 frames = "".join(traceback.format_tb(error.__traceback__)[1:])
                 error.add_note(f"Raised in a worker, at:\n{frames}".rstrip())

@@ -188,6 +188,8 @@ class Stepwise:
         )
         if self._reselecting:  # a long step could leap across the point where the states fail
             accuracy = accuracy._replace(rtol=min(accuracy.rtol, 1e-7))
+        if self._holdups.rows:  # a steep holdup magnifies the error in its state
+            accuracy = accuracy._replace(rtol=max(accuracy.rtol / 100, min(accuracy.rtol, 1e-11)))
         steps = Steps(segment, accuracy, self._step_size)
         allowance = np.zeros(self._limits.margins.kernel.size)
         while True:

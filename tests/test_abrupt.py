@@ -101,3 +101,13 @@ def test_a_dead_time_that_forces_a_million_steps_is_announced():
     plant = sketched(lambda u: [Equation("law", der(u.x), -delay(u.x, 1e-4))], x=1)
     with pytest.warns(FlowsheetWarning, match="1,000,000"):
         plant.compile().simulate(100, until=TIME > 1e-3)
+
+
+def test_an_empty_tank_takes_on_its_feed_at_once():
+    fluid = brine()
+    tank = Tank("tank", fluid, area=1, height=500, outlets=0, h0=0, T0=350, c0={"salt": 40})
+    model = line(Feed("feed", fluid, F=0, T=300, c={"salt": 70}), tank).compile()
+    run = model.simulate(1000, inputs={"feed.F": Step(95, to=0.2)})
+    filling = run.t > 95
+    assert run["tank.c[salt]"][filling] == approx(70)
+    assert run["tank.T"][filling] == approx(300)

@@ -7,6 +7,7 @@ import casadi
 import numpy as np
 import pytest
 from hypothesis import assume, given, settings
+from hypothesis import example as seed_example
 from hypothesis import strategies as st
 from plants import AIR, Sketchpad, alone, brine, cascade_names, cascade_rates
 from pytest import approx
@@ -205,6 +206,8 @@ def network(seed):
 
 @settings(max_examples=15)
 @given(seeds)
+@seed_example(9194)  # an empty tank whose valve opens late
+@seed_example(7116)  # levels of a centimetre that come to rest together
 def test_networks_conserve_and_stay_within_what_is_put_in(seed):
     model, inputs, tanks = network(seed)
     run = model.simulate(1000, inputs=inputs)

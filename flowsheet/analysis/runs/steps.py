@@ -53,12 +53,17 @@ class Steps:
                     # small one costs little to renew.
                     solver.J, solver.current_jac = solver.jac(solver.t, solver.y), True
                     solver.LU_real = solver.LU_complex = None
+                tried = min(solver.h_abs, solver.max_step, self.length - first)
                 with np.errstate(all="ignore"):
                     solver.step()
             except (ValueError, RuntimeError):  # SciPy's linear algebra met a NaN
                 return None
             if solver.status == "failed":
                 return None
+            # Rounding, as of a small head in a large pressure, can keep Newton's method from ever
+            # meeting its tolerance. That shows as steps that are cut again and again.
+            change = 1.3 if solver.t - first < 0.6 * tried else 0.97
+            solver.newton_tol = min(max(change * solver.newton_tol, self._tightest), 0.01)
             v = self._segment.v.copy()
             stretch = Stretch(self._segment, first, solver.t, solver.dense_output(), v)
             if self._is_true_within(stretch) or not self.retake(stretch):
@@ -97,7 +102,8 @@ class Steps:
         tolerances = self._atol + self._rtol * np.abs(b)
         if not (np.abs(defect) * length > SLACK * tolerances).any():
             return True
-        damped = minus_diagonal(self._solver.J, np.full(len(b), 4 / length))
+        # Not the solver's own Jacobian: that of a tank which was empty would excuse any defect.
+        damped = minus_diagonal(self._segment.jacobian(clock, b), np.full(len(b), 4 / length))
         return not (np.abs(factor(damped, tolerances).solve(defect)) > SLACK * tolerances).any()
 
     def _start(self, clock: float, states: Floats, first_step: float | None) -> Any:
@@ -116,4 +122,5 @@ class Steps:
             )
         # A nearly dry tank's outflow feels errors in its level far below the level's tolerance.
         solver.newton_tol = max(solver.newton_tol / 100, 10 * np.finfo(float).eps / self._rtol)
+        self._tightest = solver.newton_tol
         return solver

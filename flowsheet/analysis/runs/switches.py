@@ -38,9 +38,10 @@ def in_states(system: System) -> Probe | None:
     def build() -> list[Probe | None]:
         flat = system.flat
         flows = substitute(stack(flat.expressions[1:4]), flat.usual, SX(1))
-        found = nodes(flows, SIDES.keys() - PEAKS)
+        every = nodes(flows, {casadi.OP_ADD, *SIDES} - {*PEAKS})
+        found = [n for n in every if n.op() != casadi.OP_ADD]
         # An exponential counts only in 1 + exp(x), and a square only as the peak of a bell.
-        sums = ((n.dep(0), n.dep(1)) for n in nodes(flows, {casadi.OP_ADD}))
+        sums = ((n.dep(0), n.dep(1)) for n in every if n.op() == casadi.OP_ADD)
         sharp = [n for n in found if n.op() != casadi.OP_EXP] + [
             term
             for pair in sums

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
+from scipy.linalg import block_diag
 from scipy.sparse import csgraph, csr_array
 
 from flowsheet.analysis.linear.statespace import Array, StateSpace
@@ -91,7 +92,7 @@ class System:
         if not orders:
             return self
         parts = [_pade(self.delays[k], order) for k, order in orders.items()]
-        Ap, Bp, Cp, Dp = (csr_array(sp.block_diag(M)) for M in zip(*parts, strict=True))
+        Ap, Bp, Cp, Dp = (csr_array(block_diag(*M)) for M in zip(*parts, strict=True))
         kept = [k for k in range(len(self.delays)) if k not in orders]
         outputs, inputs = self.shape
         ordered = self.pick(range(outputs), range(inputs), [*kept, *orders])

@@ -10,7 +10,7 @@ from flowsheet.analysis.numeric.newton import misfit
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.terms import Terms
-from flowsheet.compiler.symbolic import Floats, incidence, pick, stack
+from flowsheet.compiler.symbolic import Floats, holds, pick, stack
 from flowsheet.errors import unknown_name
 
 
@@ -53,8 +53,7 @@ def unclosed(system: System, v: Floats) -> str | None:
         holdups, inflows, outflows, generations = (
             pick(column, list(rows.values())) for column in system.flat.expressions[:4]
         )
-        timed = incidence(system.inline(holdups), system.flat.time)
-        kept = np.flatnonzero(np.diff(timed.indptr) == 0)
+        kept = np.flatnonzero(~holds(system.inline(holdups), system.flat.time))
         names, nets = list(rows), pick(inflows - outflows + generations, kept)
         return [names[k] for k in kept], system.probe(system.inline(nets))
 

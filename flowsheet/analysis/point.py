@@ -150,8 +150,7 @@ def _adopted(system: System, point: Point, constants: dict[int, float]) -> Float
         )
     v = starts.initial(system, known | constants, strict=False)
     # Guessed states, such as a filter's, already agree with the point; the others make the fit.
-    guessed = system.position[system.dae.slots[list(system.flat.guessed)]]
-    missing = np.setdiff1d(missing, guessed)
+    missing = np.setdiff1d(missing, system.guessed)
     if len(missing) and not starts.fit(system, v, kept, missing):
         for slot, value in kept.items():
             starts.fit(system, v, {slot: value}, missing)

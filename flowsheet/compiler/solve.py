@@ -18,6 +18,7 @@ from flowsheet.compiler.index import Residuals
 from flowsheet.compiler.symbolic import (
     STEPS,
     directional,
+    holds,
     incidence,
     nodes,
     pick,
@@ -129,7 +130,7 @@ def _isolate(
         equations = pick(expressions, (row for row, _ in group))
         variables = pick(symbols, (column for _, column in group))
         slope = directional(equations, variables, SX.ones(len(group), 1))
-        straight = np.flatnonzero(np.diff(incidence(slope, variables).indptr) == 0)
+        straight = np.flatnonzero(~holds(slope, variables))
         linear += [group[k] for k in straight.tolist()]
         offsets.append(substitute(pick(equations, straight), variables, 0))
         slopes.append(pick(slope, straight))

@@ -72,6 +72,11 @@ def incidence(expressions: SX, symbols: SX) -> csr_array:
     return csc_array((ones, pattern.row(), pattern.colind()), shape=shape).tocsr()
 
 
+def holds(expressions: SX, symbols: SX) -> NDArray[np.bool_]:
+    """Whether each expression holds any of the symbols."""
+    return np.asarray(np.diff(incidence(expressions, symbols).indptr) > 0)
+
+
 def positions(symbols: SX) -> dict[int, int]:
     """The position of each symbol in a column, by its identity."""
     return {symbol.element_hash(): index for index, symbol in enumerate(scalars(symbols))}

@@ -10,7 +10,7 @@ from casadi import DM
 from flowsheet.analysis.numeric.matrices import finite
 from flowsheet.analysis.numeric.newton import term_sizes
 from flowsheet.analysis.numeric.system import System
-from flowsheet.compiler.symbolic import Floats, Indices, incidence, pick, stack
+from flowsheet.compiler.symbolic import Floats, Indices, holds, pick, stack
 from flowsheet.errors import SolveError, listing
 from flowsheet.language.quantity import amount
 
@@ -151,7 +151,7 @@ class Limits:
 def checked_values(system: System, v: Floats, accuracy: Accuracy, context: str) -> Floats:
     """The values of all slots, if they are finite and within their limits."""
     v = v.copy()
-    v[system.states] = clipped(system, v[system.states], accuracy)
+    v[system.states] = clipped(system, system.states, v[system.states], accuracy)
     values = system.everything(v)
     refuse_undefined(system, values, context)
     limits = Limits.of(system)
@@ -160,12 +160,12 @@ def checked_values(system: System, v: Floats, accuracy: Accuracy, context: str) 
     return np.asarray(np.clip(values, system.low, system.high))
 
 
-def clipped(system: System, states: Floats, accuracy: Accuracy) -> Floats:
+def clipped(system: System, places: Indices, states: Floats, accuracy: Accuracy) -> Floats:
     """States with their small excursions undone, before anything is computed from them.
 
     A level a hair below zero would spoil a square root, or draw a flow backwards.
     """
-    slots = system.slots_at(system.states)
+    slots = system.slots_at(places)
     inside = np.clip(states, system.low[slots], system.high[slots])
     return np.where(np.abs(inside - states) <= LEEWAY * accuracy.watched[slots], inside, states)
 
@@ -199,8 +199,8 @@ def _needing_no_more_loops(system: System, slots: Indices) -> Indices:
     asked = [system.slot(name) for name in system.interface.outputs]
     needed = system.loops_behind(np.union1d(system.rates.used, system.slot_probe(asked).used))
     idle = system.torn[~np.isin(system.loop_of_torn, needed)]
-    held = incidence(pick(system.ode.slots, slots), pick(system.ode.arguments, idle))
-    return np.asarray(slots[np.diff(held.indptr) == 0])
+    waiting = holds(pick(system.ode.slots, slots), pick(system.ode.arguments, idle))
+    return np.asarray(slots[~waiting])
 
 
 def _familiar(system: System, slot: int) -> str:

@@ -190,7 +190,7 @@ def _apply_guesses(system: System, v: Floats, unset: Indices) -> None:
     """Give the unset states their guesses, which may refer to one another."""
 
     def build() -> tuple[Indices, Probe]:
-        places = system.position[system.dae.slots[list(system.flat.guessed)]]
+        places = system.guessed
         rows = np.flatnonzero(np.isin(places, system.states))
         guesses = system.inline(pick(system.flat.expressions.guesses, rows))
         gaps = stack([guesses - pick(system.ode.arguments, places[rows]), system.lag_gaps])
@@ -225,8 +225,7 @@ def _leave_zero(system: System, v: Floats, open_states: Indices) -> None:
 
     That is where other variables have their first guesses, or failing that at 1.
     """
-    guessed = system.position[system.dae.slots[list(system.flat.guessed)]]
-    zeros = np.setdiff1d(open_states[v[open_states] == 0], guessed)
+    zeros = np.setdiff1d(open_states[v[open_states] == 0], system.guessed)
     if not len(zeros) or attempt(system.rates, v.copy()) is not None:
         return
     trial, search = v.copy(), system.search(zeros, v)

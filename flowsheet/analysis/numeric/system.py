@@ -206,6 +206,11 @@ class System:
         return self.inline(self.flat.expressions.delayed) - pick(self.ode.arguments, self.delayed)
 
     @cached_property
+    def guessed(self) -> Indices:
+        """The place in `v` of each quantity whose guess is an expression; 0 if it is computed."""
+        return np.asarray(self.position[self.dae.slots[list(self.flat.guessed)]])
+
+    @cached_property
     def names(self) -> tuple[str, ...]:
         """The names that a result lists."""
         listed = [quantity.name for quantity in self.flat.quantities if quantity.listed]

@@ -15,7 +15,7 @@ from flowsheet.analysis.numeric.kernel import Buffered
 from flowsheet.analysis.numeric.limits import Limits
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.schedule import Schedule
-from flowsheet.compiler.symbolic import Floats, incidence, pick, stack, substitute
+from flowsheet.compiler.symbolic import Floats, holds, incidence, pick, stack, substitute
 from flowsheet.errors import SolveError
 from flowsheet.progress import Progress
 
@@ -52,7 +52,7 @@ class Problem:
         coupling = incidence(rates, pick(arguments, system.states))
         self.order = reverse_cuthill_mckee((coupling + coupling.T).tocsr(), symmetric_mode=True)
         changing = pick(arguments, [0, *moving, *system.states])
-        watched = np.flatnonzero(np.diff(incidence(limits.expressions, changing).indptr))
+        watched = np.flatnonzero(holds(limits.expressions, changing))
         self.groups = limits.alike(watched)
 
         count = len(self.order)

@@ -15,7 +15,7 @@ from flowsheet.analysis.numeric.matrices import dense
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.history import TO_COEFFICIENTS
 from flowsheet.analysis.runs.segment import Stretch
-from flowsheet.compiler.symbolic import Floats, incidence, nodes, pick, stack
+from flowsheet.compiler.symbolic import Floats, holds, nodes, pick, stack
 from flowsheet.errors import SolveError
 
 ABRUPT = {
@@ -36,7 +36,7 @@ class Holdups:
         moving = pick(system.ode.arguments, [0, *system.states, *system.torn])
 
         def moves(expressions: casadi.SX) -> list[int]:
-            return [int(k) for k in np.flatnonzero(np.diff(incidence(expressions, moving).indptr))]
+            return [int(k) for k in np.flatnonzero(holds(expressions, moving))]
 
         suspects = moves(holdups) if moves(stack(nodes(holdups, ABRUPT))) else []
         self.rows = tuple(k for k in suspects if moves(stack(nodes(holdups[k], ABRUPT))))

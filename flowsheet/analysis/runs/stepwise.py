@@ -94,6 +94,11 @@ class Stepwise:
         other._fired = defaultdict(list, {k: t[-WINDOW:] for k, t in self._fired.items()})
         return other
 
+    def __copy__(self) -> Stepwise:
+        other = object.__new__(Stepwise)  # a stepper forks at every step, and needs no rebuild
+        vars(other).update(vars(self))
+        return other
+
     def __getstate__(self) -> dict[str, Any]:
         derived = "_limits", "_nearness", "_holdups", "_parts"
         return {name: value for name, value in vars(self).items() if name not in derived}

@@ -16,7 +16,7 @@ from flowsheet.analysis.numeric.kernel import Kernel
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.runs.schedule import Schedule
-from flowsheet.compiler.symbolic import Floats, incidence, nodes, pick, stack, substitute
+from flowsheet.compiler.symbolic import Floats, holds, nodes, pick, stack, substitute
 
 SAMPLES = 4001  # at which the switches in an expression of time are looked for
 PEAKS = casadi.OP_FABS, casadi.OP_SQ
@@ -50,12 +50,8 @@ def in_states(system: System) -> Probe | None:
         ]
         sides = stack([*(SIDES[n.op()](n) for n in sharp), _sides(stack(found), PEAKS)])
         sides = system.inline(sides)
-        idle = np.setdiff1d(system.torn, system.rates.used)
-        moves, needs_more = (
-            np.diff(incidence(sides, pick(system.ode.arguments, places)).indptr) > 0
-            for places in (np.concatenate([system.states, system.torn, system.delayed]), idle)
-        )
-        rows = np.flatnonzero(moves & ~needs_more)
+        idle = pick(system.ode.arguments, np.setdiff1d(system.torn, system.rates.used))
+        rows = np.flatnonzero(holds(sides, _unknown(system)) & ~holds(sides, idle))
         return [system.probe(pick(sides, rows)) if len(rows) else None]
 
     return system.cached("switches", "states", build)[0]
@@ -112,10 +108,13 @@ def _in_time(system: System, until: SX | None) -> Kernel | None:
         return None
     expressions = stack([system.ode.slots, system.ode.implicit, system.inline(stack(extra))])
     sides = _sides(expressions, SIDES)
-    unknown = np.concatenate([system.states, system.torn, system.delayed])
-    in_time = np.diff(incidence(sides, system.flat.time).indptr) > 0
-    in_states = np.diff(incidence(sides, pick(system.ode.arguments, unknown)).indptr) > 0
-    return system.kernel(pick(sides, np.flatnonzero(in_time & ~in_states)))
+    in_time_alone = holds(sides, system.flat.time) & ~holds(sides, _unknown(system))
+    return system.kernel(pick(sides, np.flatnonzero(in_time_alone)))
+
+
+def _unknown(system: System) -> SX:
+    """The arguments that only the run itself will tell."""
+    return pick(system.ode.arguments, [*system.states, *system.torn, *system.delayed])
 
 
 def _sides(expressions: SX, operations: Collection[int]) -> SX:

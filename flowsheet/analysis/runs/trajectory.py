@@ -191,6 +191,9 @@ def _read(span: Span, slots: list[int], accuracy: Accuracy) -> Floats:
     place = span.system.position[slots[0]]
     if len(slots) == 1 and place in span.system.states:  # the common case needs no function
         return span.columns[:, span.places == place]
-    columns, are_states = span.columns.copy(), np.isin(span.places, span.system.states)
-    columns[:, are_states] = clipped(span.system, columns[:, are_states], accuracy)
-    return span._replace(columns=columns).read(span.system.slot_probe(slots))
+    system, probe = span.system, span.system.slot_probe(slots)
+    needed = np.isin(span.places, probe.used) | bool(probe.loops)
+    places, columns = span.places[needed], span.columns[:, needed]
+    are_states = np.isin(places, system.states)
+    columns[:, are_states] = clipped(system, places[are_states], columns[:, are_states], accuracy)
+    return span._replace(places=places, columns=columns).read(probe)

@@ -64,7 +64,7 @@ def failure(segment: Segment, v: Floats, accuracy: Accuracy) -> SolveError:
     """Why the integrator could not go on from `v`."""
     system, context = segment.system, f"At t = {v[0]:.8g} s"
     if segment.undefined is not None and segment.undefined[0] >= v[0]:
-        segment.lags(segment.undefined)
+        segment.lags(segment.undefined)  # which raises if a dead time is the cause
         refuse_undefined(system, system.everything(segment.undefined), context)
     return SolveError(
         f"{context}, the integrator cannot go on: {_culprits(segment, v, accuracy)} changes too "

@@ -139,11 +139,11 @@ class _Tracer:
 
     def _runs_away(self, v: Floats) -> bool:
         """Whether a state has grown as if without bound, which is then noted."""
-        for place in self._states.free[np.abs(v[self._states.free]) > self._farthest][:1]:
-            name = self._system.name(int(self._system.slots_at(place)))
+        far = self._states.free[np.abs(v[self._states.free]) > self._farthest]
+        if len(far):
+            name = self._system.name(self._system.slots_at(far)[0])
             self.notes.append(f"{self._ending(v)} `{name}` has grown a millionfold by then.")
-            return True
-        return False
+        return bool(len(far))
 
     def _ending(self, v: Floats) -> str:
         quantity = self._system.members(self._place - 1)[0]

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 from casadi import DM, SX, mtimes
 
+from flowsheet.analysis.linear.statespace import CANCELLED
 from flowsheet.analysis.numeric.matrices import dense, factor, finite
 from flowsheet.analysis.numeric.newton import attempt
 from flowsheet.analysis.numeric.probe import Probe
 from flowsheet.analysis.numeric.system import System
-from flowsheet.compiler.symbolic import Floats, Indices, incidence, pick, stack, substitute
+from flowsheet.compiler.symbolic import Floats, Indices, holds, pick, stack, substitute
 
-CANCELLED = 1e-11  # a sum of flows this much smaller than its terms is taken for zero
 SAMPLES = 4
 
 
@@ -70,7 +70,7 @@ def _holdups(system: System) -> tuple[Indices, Probe, Probe]:
     holdups, inflows, outflows, generations = system.flat.expressions[:4]
     inlined = system.inline(holdups)
     moving = pick(system.ode.arguments, [*system.states, *system.torn])
-    rows = np.flatnonzero(np.diff(incidence(inlined, moving).indptr))
+    rows = np.flatnonzero(holds(inlined, moving))
     terms = stack([pick(inflows, rows), -pick(outflows, rows), pick(generations, rows)])
     return rows, system.probe(pick(inlined, rows)), system.probe(system.inline(terms))
 

@@ -14,9 +14,7 @@ from flowsheet.analysis.numeric.system import System
 from flowsheet.analysis.point import Point, begin
 from flowsheet.analysis.steady.program import Bound, Program
 from flowsheet.analysis.steady.ranges import read_range
-from flowsheet.analysis.steady.rest import (
-    steady_point,
-)
+from flowsheet.analysis.steady.rest import steady_point
 from flowsheet.compiler.names import adopt
 from flowsheet.errors import ModelError, warn
 

@@ -25,7 +25,7 @@ from flowsheet.analysis.steady.rest import (
     rest_unknowns,
 )
 from flowsheet.analysis.steady.solve import LARGEST_TESTED, NO_STATES, find_rest, other_states
-from flowsheet.compiler.symbolic import Floats, incidence, pick, stack, substitute
+from flowsheet.compiler.symbolic import Floats, holds, pick, stack, substitute
 from flowsheet.errors import SolveError
 from flowsheet.language.quantity import amount
 
@@ -73,8 +73,8 @@ class Program:
                 bound.value
             )
         margins = Limits.of(system).expressions
-        moved = incidence(margins, pick(system.ode.arguments, self._free))
-        self._margins = pick(margins, np.flatnonzero(np.diff(moved.indptr)))
+        moved = holds(margins, pick(system.ode.arguments, self._free))
+        self._margins = pick(margins, np.flatnonzero(moved))
         self._gaps = stack(b.sign * (system.ode.slots[b.slot] - b.value) for b in demands)
 
     def starts(self) -> Iterator[Floats]:

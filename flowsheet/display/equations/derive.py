@@ -81,11 +81,12 @@ def derive(system: System) -> Derived:
             inlined[slots[slot]] = definition
 
     # A named sum, such as a mixer's total flow, then cancels against its spelled-out twin.
-    sums = {1 / total: 1 / name for name, total in named.items() if total.is_Add}
+    by_reciprocal = {1 / total: name for name, total in named.items() if total.is_Add}
+    reciprocals = {name: reciprocal for reciprocal, name in by_reciprocal.items()}
 
     def final(expression: Expr, subject: Expr = None) -> Expr:
         whole = expression.xreplace(inlined)
-        cancelling = {k: s for k, s in sums.items() if 1 / s in whole.free_symbols}
+        cancelling = {reciprocals[s]: 1 / s for s in whole.free_symbols & reciprocals.keys()}
         return tidy(whole.xreplace(cancelling), subject)
 
     rates = {

@@ -7,7 +7,6 @@ import textwrap
 from pathlib import Path
 
 import units
-from units.vessel import Vessel
 
 PAGE = Path(__file__).with_name("units.md")
 MARK = "<!-- What follows is written by docs/units_reference.py from the docstrings. -->\n"
@@ -41,7 +40,6 @@ def prose(kind: type) -> str:
 def page() -> str:
     """The page as it should be."""
     parts = [PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK.strip()]
-    parts += ["## The balances of every vessel", prose(Vessel)]
     for title, names in SECTIONS.items():
         parts.append(f"## {title}")
         for name in names.split():

@@ -1,10 +1,5 @@
 """Process dynamics and control: compose a plant, and get its equations and its behaviour."""
 
-from flowsheet.analysis.linear.model import LinearModel
-from flowsheet.analysis.point import Point
-from flowsheet.analysis.runs.signals import Pulse, Ramp, Sine, Step, Table
-from flowsheet.analysis.runs.trajectory import Trajectory
-from flowsheet.analysis.steady.branch import Branch
 from flowsheet.errors import (
     FlowsheetError,
     FlowsheetWarning,
@@ -19,9 +14,14 @@ from flowsheet.language.port import Facts, Port
 from flowsheet.language.quantity import Role
 from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
 from flowsheet.language.unit import Shared, Unit
+from flowsheet.linear.model import LinearModel
 from flowsheet.measures import Value, flow_coefficient, to_si
 from flowsheet.model import Model
+from flowsheet.numeric.point import Point
 from flowsheet.plant import Flowsheet
+from flowsheet.simulation.signals import Pulse, Ramp, Sine, Step, Table
+from flowsheet.simulation.trajectory import Trajectory
+from flowsheet.steady.branch import Branch
 
 __all__ = [
     "TIME",

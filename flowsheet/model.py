@@ -9,27 +9,27 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 import casadi
 from casadi import SX
 
-from flowsheet.analysis import export
-from flowsheet.analysis.check import Check, check
-from flowsheet.analysis.linear.model import LinearModel
-from flowsheet.analysis.linearize import cautions, linearization
-from flowsheet.analysis.loop_gain import cut_open
-from flowsheet.analysis.numeric.limits import Accuracy, checked_values
-from flowsheet.analysis.numeric.system import System
-from flowsheet.analysis.point import Point, begin
-from flowsheet.analysis.runs.simulate import simulate
-from flowsheet.analysis.runs.stepper import Stepper
-from flowsheet.analysis.runs.trajectory import Trajectory
-from flowsheet.analysis.steady.branch import Branch
-from flowsheet.analysis.steady.continuation import continuation
-from flowsheet.analysis.steady.multiple import steady_states
-from flowsheet.analysis.steady.optimize import optimize
-from flowsheet.analysis.steady.rest import LIMIT_TOLERANCE, steady_point
-from flowsheet.analysis.steady.solve import find_rest, set_out
-from flowsheet.analysis.steady.trim import trim
 from flowsheet.compiler.names import several
 from flowsheet.errors import ModelError, listing, warn
+from flowsheet.exchange import nonlinear
+from flowsheet.linear.linearize import cautions, linearization
+from flowsheet.linear.model import LinearModel
+from flowsheet.linear.open_loop import cut_open
 from flowsheet.measures import Value
+from flowsheet.numeric.check import Check, check
+from flowsheet.numeric.limits import Tolerances, checked_values
+from flowsheet.numeric.point import Point, start_arguments
+from flowsheet.numeric.system import System
+from flowsheet.simulation.simulate import simulate
+from flowsheet.simulation.stepper import Stepper
+from flowsheet.simulation.trajectory import Trajectory
+from flowsheet.steady.branch import Branch
+from flowsheet.steady.continuation import continuation
+from flowsheet.steady.equations import LIMIT_TOLERANCE, steady_point
+from flowsheet.steady.multiple import steady_states
+from flowsheet.steady.optimize import optimize
+from flowsheet.steady.solve import find_steady_state, initial_guess
+from flowsheet.steady.trim import trim
 
 if TYPE_CHECKING:
     from flowsheet.display.diagram import Diagram
@@ -94,16 +94,16 @@ class Model:
 
     def diagram(self, point: Point | None = None) -> Diagram:
         """The flowsheet diagram as SVG, with a point's values if one is given."""
-        from flowsheet.display.labels import plant_diagram
+        from flowsheet.display.diagram.labels import plant_diagram
 
         return plant_diagram(self._system.flat, point)
 
     def evaluate(self, values: Values | None = None) -> Point:
         """The point at the given states and constants, steady or not. The rest start as usual."""
         system = self._system
-        v = begin(system, values, None, "values")
-        accuracy = Accuracy.near(system, v, LIMIT_TOLERANCE)
-        return Point(system, checked_values(system, v, accuracy, "At this point"))
+        args = start_arguments(system, values, None, "values")
+        tolerances = Tolerances.near(system, args, LIMIT_TOLERANCE)
+        return Point(system, checked_values(system, args, tolerances, "At this point"))
 
     def steady_state(
         self,
@@ -118,9 +118,9 @@ class Model:
         `fix` holds variables at values, and `free` names as many constants to solve for.
         """
         system, freed = self._system, tuple(map(self._system.label, several(free)))
-        start, guessed = set_out(system, values, guess)
+        start, guessed = initial_guess(system, values, guess)
         if not fix and not freed:
-            return steady_point(system, find_rest(system, start, guessed))
+            return steady_point(system, find_steady_state(system, start, guessed))
         return replace(
             steady_point(system, trim(system, start, guessed, fix, freed)), _solved_for=freed
         )
@@ -190,7 +190,7 @@ class Model:
         atol: Any = None,
     ) -> Stepper:
         """A run that is advanced one step at a time, for a controller written in Python."""
-        return Stepper(self._system, begin(self._system, start, values), rtol, atol)
+        return Stepper(self._system, start_arguments(self._system, start, values), rtol, atol)
 
     def sweep(
         self, task: Callable[[Model, Any], Any], cases: Iterable[Any], *, n_jobs: int | None = None
@@ -199,17 +199,21 @@ class Model:
 
         It runs through joblib: on all local cores, or as `joblib.parallel_config` says.
         """
-        from flowsheet.analysis.sweep import sweep
+        from flowsheet.sweeps.sweep import sweep
 
         return sweep(self, task, cases, n_jobs)
 
     def to_casadi(self, values: Values | None = None) -> casadi.Function:
         """The function (x, u) → (xdot, y), in which u lists the inputs, then the disturbances."""
-        return export.to_casadi(self._system, begin(self._system, None, values, strict=False))
+        return nonlinear.to_casadi(
+            self._system, start_arguments(self._system, None, values, strict=False)
+        )
 
     def to_control(self, values: Values | None = None) -> Any:
         """The nonlinear model as a python-control system, with `_` for each dot in a name."""
-        return export.to_control(self._system, begin(self._system, None, values, strict=False))
+        return nonlinear.to_control(
+            self._system, start_arguments(self._system, None, values, strict=False)
+        )
 
     def __repr__(self) -> str:
         groups = ("states", "inputs", "disturbances", "outputs")
@@ -224,9 +228,9 @@ class Model:
 def _linear_model(system: System, point: Values, sparse: bool, pade: int) -> LinearModel:
     if point is None:
         raise ModelError("A linear model needs a point, such as `model.steady_state()`.")
-    v = begin(system, point, None, "point")
-    notes = cautions(system, v)
+    args = start_arguments(system, point, None, "point")
+    notes = cautions(system, args)
     for note in notes:
         warn(note)
-    record = linearization(system, v, system.interface, notes)
+    record = linearization(system, args, system.interface, notes)
     return LinearModel(record, sparse=sparse, pade=pade, resolve=system.label)

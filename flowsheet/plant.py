@@ -6,17 +6,23 @@ from collections import Counter
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from flowsheet.analysis.check import Check, check, free_inputs, refuse_frozen_inputs, surprises
-from flowsheet.analysis.numeric.start import require_constant
-from flowsheet.analysis.numeric.system import Interface, System
-from flowsheet.analysis.point import Point
 from flowsheet.compiler.assemble import assemble
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.names import name_of, several
-from flowsheet.compiler.pipeline import compile_flat, undisturbed
+from flowsheet.compiler.pipeline import collector_paused, compile_flat
 from flowsheet.errors import FlowsheetError, ModelError, listing, warn
 from flowsheet.language.network import Network
 from flowsheet.model import Key, Model
+from flowsheet.numeric.check import (
+    Check,
+    check,
+    compile_warnings,
+    free_inputs,
+    refuse_frozen_inputs,
+)
+from flowsheet.numeric.point import Point
+from flowsheet.numeric.start import require_constant
+from flowsheet.numeric.system import Interface, System
 
 if TYPE_CHECKING:
     from flowsheet.display.diagram import Diagram
@@ -48,15 +54,15 @@ class Flowsheet(Network):
         Any parameter can be an input or a disturbance, and any quantity an output. By default the
         inputs are those that nothing drives, and the outputs are the states.
         """
-        with undisturbed():
+        with collector_paused():
             system = _system(self._assemble(), inputs, disturbances, outputs, states)
-            for surprise in surprises(system)[:MOST_WARNINGS]:
+            for surprise in compile_warnings(system)[:MOST_WARNINGS]:
                 warn(surprise)
         return Model(system)
 
     def diagram(self, point: Point | None = None) -> Diagram:
         """The flowsheet diagram as SVG, with a point's values if one is given."""
-        from flowsheet.display.labels import plant_diagram
+        from flowsheet.display.diagram.labels import plant_diagram
 
         return plant_diagram(self._assemble(), point)
 

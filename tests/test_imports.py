@@ -3,23 +3,29 @@
 import ast
 import subprocess
 import sys
+from collections import Counter
 from pathlib import Path
+
+import networkx as nx
 
 import flowsheet
 import units
 
 ROOT = Path(__file__).parent.parent
-LAYERS = [
-    "errors",
-    "progress",
-    "measures",
-    "language",
-    "compiler",
-    "analysis",
-    "model",
-    "plant",
-    "display",
+ROOMS = [
+    *("errors", "progress", "measures", "language", "compiler", "show", "numeric", "simulation"),
+    *("linear", "steady", "sweeps", "display", "model", "plant", "exchange", "command"),
 ]
+# A point judges its stability, a model exports itself, and a report studies a whole plant.
+AGAINST_THE_FLOW = {
+    ("flowsheet.numeric.point", "flowsheet.linear.stability"),
+    ("flowsheet.model", "flowsheet.exchange.nonlinear"),
+    *(
+        (f"flowsheet.display.report.{file}", f"flowsheet.{whole}")
+        for file in ("page", "sections")
+        for whole in ("model", "plant")
+    ),
+}
 
 
 def run_time_nodes(tree):
@@ -29,48 +35,63 @@ def run_time_nodes(tree):
     return (inner for node in tree.body if node not in for_types for inner in ast.walk(node))
 
 
-def imports(path, *, at_load):
-    tree = ast.parse(path.read_text(encoding="utf-8"))
-    for node in tree.body if at_load else run_time_nodes(tree):
+def imports(path):
+    """What a file imports when it runs, at its top or within its functions."""
+    for node in run_time_nodes(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             yield node.module, [alias.name for alias in node.names]
         elif isinstance(node, ast.Import):
             yield from ((alias.name, []) for alias in node.names)
 
 
-def layer(parts):
-    return (
-        LAYERS.index(parts[1])
-        if parts[0] == "flowsheet" and parts[1:] and parts[1] in LAYERS
-        else None
-    )
+def import_graph():
+    files = {
+        ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path
+        for package in ("flowsheet", "units")
+        for path in (ROOT / package).rglob("*.py")
+    }
+    graph = nx.DiGraph()
+    for importer, path in files.items():
+        for module, names in imports(path):
+            inner = [f"{module}.{name}" for name in names]
+            reached = {name if name in files else module for name in inner} or {module}
+            graph.add_edges_from((importer, other) for other in reached if other in files)
+    return graph
 
 
-def test_each_layer_imports_only_earlier_ones():
-    """The one exception: a result loads `display` inside the method that shows it."""
-    for path in ROOT.glob("flowsheet/**/*.py"):
-        own = layer(path.relative_to(ROOT).with_suffix("").parts)
-        for at_load in True, False:
-            for module, _ in imports(path, at_load=at_load):
-                other = layer(module.split("."))
-                assert module.split(".")[0] != "units", path
-                if own is not None and other is not None and other > own:
-                    is_showing = LAYERS[other] == "display" and own >= LAYERS.index("analysis")
-                    assert is_showing, (path, module)
-                    assert not at_load, (path, module)
+def test_no_files_import_each_other():
+    graph = import_graph()
+    assert graph.has_edge("flowsheet.model", "flowsheet.sweeps.sweep")  # which is a lazy import
+    assert list(nx.simple_cycles(graph)) == []
+
+
+def test_each_room_imports_only_earlier_ones():
+    def room(module):
+        return ROOMS.index(module.split(".")[1])
+
+    edges = [e for e in import_graph().edges if e[0].startswith("flowsheet.") and "__" not in e[0]]
+    assert [edge for edge in edges if not edge[1].startswith("flowsheet.")] == []
+    assert {(one, other) for one, other in edges if room(other) > room(one)} == AGAINST_THE_FLOW
+
+
+def test_no_room_has_a_quarter_of_the_engine():
+    lines = Counter()
+    for path in (ROOT / "flowsheet").rglob("*"):
+        if path.suffix in (".py", ".c", ".h"):
+            room = path.relative_to(ROOT / "flowsheet").parts[0]
+            lines[room] += len(path.read_text(encoding="utf-8").splitlines())
+    assert [room for room, count in lines.items() if 4 * count >= lines.total()] == []
 
 
 def test_the_graph_passes_know_no_casadi():
     for name in "graphs", "pantelides":
-        used = {
-            module for module, _ in imports(ROOT / f"flowsheet/compiler/{name}.py", at_load=False)
-        }
+        used = {module for module, _ in imports(ROOT / f"flowsheet/compiler/{name}.py")}
         assert not used & {"casadi", "flowsheet.compiler.symbolic"}
 
 
 def test_units_use_only_public_names():
     for path in ROOT.glob("units/**/*.py"):
-        for module, names in imports(path, at_load=False):
+        for module, names in imports(path):
             if module.split(".")[0] == "flowsheet":
                 assert module == "flowsheet", path
                 assert set(names) <= set(flowsheet.__all__), path

@@ -1,23 +1,29 @@
 """The library of fluids, reactions and units. It uses only the public names of `flowsheet`."""
 
-from units.batch import Batch, FedBatch
-from units.blocks import DeadTime, LeadLag, Sensor, TransferFunction
-from units.boundaries import Feed, Product
-from units.cells import Exchanger, PlugFlow
-from units.column import Column
-from units.controllers import PID, OnOff
-from units.flash import Flash, RaoultFlash
-from units.flow import CentrifugalPump, CheckValve, EqualPercentageValve, Pump, Valve
-from units.fluids import Liquid
-from units.gas import GasValve, GasVessel
-from units.heat import Heater, Jacket, Surroundings, ThermalMass
-from units.junctions import Mixer, Splitter
-from units.molar import Antoine, IdealGas, Mixture
-from units.pipe import Pipe
-from units.ports import HeatPort, Inlet, Outlet
-from units.reactions import Arrhenius, Reaction
-from units.shapes import ConicalTank, ShapedTank, SphericalTank
-from units.tanks import CSTR, Tank
+from units.chemistry.fluids import Liquid
+from units.chemistry.molar import Antoine, IdealGas, Mixture
+from units.chemistry.reactions import Arrhenius, Reaction
+from units.control.blocks import DeadTime, LeadLag, Sensor, TransferFunction
+from units.control.controllers import PID, OnOff
+from units.piping.gas_valve import GasValve
+from units.piping.pipe import Pipe
+from units.piping.pumps import CentrifugalPump, Pump
+from units.piping.valves import CheckValve, EqualPercentageValve, Valve
+from units.separation.column import Column
+from units.separation.flash import Flash, RaoultFlash
+from units.streams.boundaries import Feed, Product
+from units.streams.junctions import Mixer, Splitter
+from units.streams.ports import HeatPort, Inlet, Outlet
+from units.vessels.batch import Batch
+from units.vessels.cstr import CSTR
+from units.vessels.exchanger import Exchanger
+from units.vessels.fed_batch import FedBatch
+from units.vessels.gas_vessel import GasVessel
+from units.vessels.heat import Heater, Surroundings, ThermalMass
+from units.vessels.jacket import Jacket
+from units.vessels.plug_flow import PlugFlow
+from units.vessels.shapes import ConicalTank, ShapedTank, SphericalTank
+from units.vessels.tank import Tank
 
 __all__ = [
     "CSTR",

@@ -11,8 +11,8 @@ import numpy as np
 from benchmarks.problem import ATOL, INPUTS, RTOL, TIMES, Floats, start
 from examples.cascade import build
 from flowsheet import Model, Point
-from flowsheet.analysis.numeric.newton import newton
-from flowsheet.analysis.steady.rest import rest_equations, rest_unknowns
+from flowsheet.numeric.newton import newton
+from flowsheet.steady.equations import steady_equations, steady_unknowns
 
 SWEPT = 1000
 
@@ -70,8 +70,13 @@ class Cascade:
     # No public call stops after one step or counts them, so these two reach inside.
 
     def newton_step(self) -> None:
-        system, v = self.model._system, self.start._arguments
-        newton(rest_equations(system), v, system.search(rest_unknowns(system), v), iterations=1)
+        system, args = self.model._system, self.start._arguments
+        newton(
+            steady_equations(system),
+            args,
+            system.search(steady_unknowns(system), args),
+            iterations=1,
+        )
 
     def integrator_steps(self) -> int:
         buffers, make = {}, casadi.Function.buffer

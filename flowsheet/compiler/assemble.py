@@ -10,7 +10,7 @@ import networkx as nx
 
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.ledger import Ledger
-from flowsheet.compiler.likeness import share_measures
+from flowsheet.compiler.measure_inference import share_measures
 from flowsheet.compiler.placeholders import close
 from flowsheet.errors import FlowsheetError, ModelError
 from flowsheet.language.expressions import TIME, USUAL, explained, symbols_are_no_numbers

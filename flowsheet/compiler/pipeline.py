@@ -43,7 +43,7 @@ class Compiled:
 
 
 @contextmanager
-def undisturbed() -> Iterator[None]:
+def collector_paused() -> Iterator[None]:
     """Hold off Python's cycle collector, which would search a large plant again and again."""
     was_on = gc.isenabled()
     gc.disable()

@@ -1,1 +1,1 @@
-"""Results as text, LaTeX, plots, diagrams and reports."""
+"""A whole plant for a reader: its equations, its diagram and its report."""

@@ -1,6 +1,6 @@
 """A plant's flowsheet diagram as SVG.
 
-The passes run course → figures → placement → routing → svg.
+The passes run orientation → figures → placement → routing → svg.
 """
 
 from flowsheet.display.diagram.drawing import Diagram, draw

@@ -7,8 +7,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from types import MappingProxyType
 
-from flowsheet.display.diagram.course import plan_course
 from flowsheet.display.diagram.figures import build_figures
+from flowsheet.display.diagram.orientation import orient
 from flowsheet.display.diagram.placement import place
 from flowsheet.display.diagram.routing import route
 from flowsheet.display.diagram.svg import render
@@ -45,7 +45,7 @@ def draw(sketch: Sketch, labels: Mapping[str, Sequence[str]] = MappingProxyType(
             raise unknown_name(name, known, "unit or stream")
     lines = {name: [text] if isinstance(text, str) else list(text) for name, text in labels.items()}
 
-    course = plan_course(sketch)
-    figures = build_figures(course, lines)
-    place(course, figures)
-    return Diagram(render(sketch.name, list(figures.values()), route(course, figures)))
+    orientation = orient(sketch)
+    figures = build_figures(orientation, lines)
+    place(orientation, figures)
+    return Diagram(render(sketch.name, list(figures.values()), route(orientation, figures)))

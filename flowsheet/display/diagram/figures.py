@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
-from flowsheet.display.diagram.course import Course, End, Passage
 from flowsheet.display.diagram.geometry import (
     DOWN,
     RIGHT,
@@ -20,6 +19,7 @@ from flowsheet.display.diagram.geometry import (
     set_text,
     spanning,
 )
+from flowsheet.display.diagram.orientation import End, Orientation, Passage
 from flowsheet.display.diagram.symbols import (
     AT_THE_FOOT,
     BUBBLES,
@@ -59,27 +59,33 @@ class Figure:
         return self.bodies + [text.box for text in self.texts]
 
 
-def build_figures(course: Course, labels: Mapping[str, Sequence[str]]) -> dict[str, Figure]:
+def build_figures(
+    orientation: Orientation, labels: Mapping[str, Sequence[str]]
+) -> dict[str, Figure]:
     ends: dict[str, list[End]] = defaultdict(list)
-    for link in course.links:
+    for link in orientation.links:
         ends[link.source].append((link, 0))
         ends[link.target].append((link, 1))
-    figures = {course.figure(name): Figure() for name in course.items}
-    jacketed = set(course.hosts.values())
+    figures = {orientation.figure(name): Figure() for name in orientation.items}
+    jacketed = set(orientation.hosts.values())
     # A jacket goes first, to be drawn behind its vessel.
-    for item in sorted(course.items.values(), key=lambda item: item.name not in course.hosts):
-        if item.name in course.hosts:
-            symbol = JACKETS[course.items[course.hosts[item.name]].icon]
+    for item in sorted(
+        orientation.items.values(), key=lambda item: item.name not in orientation.hosts
+    ):
+        if item.name in orientation.hosts:
+            symbol = JACKETS[orientation.items[orientation.hosts[item.name]].icon]
         else:
-            symbol = symbol_for(item, _tag(course, item, ends), jacketed=item.name in jacketed)
-        _add_part(course, figures[course.figure(item.name)], item, symbol, ends[item.name])
+            symbol = symbol_for(item, _tag(orientation, item, ends), jacketed=item.name in jacketed)
+        _add_part(
+            orientation, figures[orientation.figure(item.name)], item, symbol, ends[item.name]
+        )
     for figure in figures.values():
-        _add_text(course, figure, labels)
+        _add_text(orientation, figure, labels)
         figure.extent = around(figure.solids + [pins[0].reach() for pins in figure.pins.values()])
     return figures
 
 
-def _tag(course: Course, item: Item, ends: Mapping[str, list[End]]) -> str:
+def _tag(orientation: Orientation, item: Item, ends: Mapping[str, list[End]]) -> str:
     """An instrument's ISA letters: what is measured, then Control, Transmit or Y for compute."""
     if item.icon not in BUBBLES:
         return ""
@@ -88,10 +94,10 @@ def _tag(course: Course, item: Item, ends: Mapping[str, list[End]]) -> str:
     for _ in range(4):  # back through a few sensors and dead times
         reads = [link for link, end in ends[unit] if end and link.kind == "signal"]
         # What comes from another controller is a set point.
-        read = next((r for r in reads if course.items[r.source].icon != "controller"), None)
+        read = next((r for r in reads if orientation.items[r.source].icon != "controller"), None)
         if read is None:
             break
-        if course.items[read.source].icon != "instrument":
+        if orientation.items[read.source].icon != "instrument":
             quantity = read.source_port.rpartition(".")[2].partition("[")[0]
             if quantity in _ISA_LETTERS:
                 return _ISA_LETTERS[quantity] + role
@@ -100,21 +106,23 @@ def _tag(course: Course, item: Item, ends: Mapping[str, list[End]]) -> str:
     return item.kind if item.kind == "PID" else "X" + role
 
 
-def _add_part(course: Course, figure: Figure, item: Item, symbol: Symbol, ends: list[End]) -> None:
+def _add_part(
+    orientation: Orientation, figure: Figure, item: Item, symbol: Symbol, ends: list[End]
+) -> None:
     passages: dict[Passage, list[End]] = defaultdict(list)
     for link, end in ends:
-        if link in course.heading:
-            passages[course.ends(link)[end]].append((link, end))
+        if link in orientation.heading:
+            passages[orientation.ends(link)[end]].append((link, end))
     for passage, own_ends in passages.items():
-        if passage[1] and passage in course.second:
-            _allot(course, figure, SHELL_SIDE, own_ends)
+        if passage[1] and passage in orientation.second:
+            _allot(orientation, figure, SHELL_SIDE, own_ends)
             continue
-        if course.direction[passage] < 0:
+        if orientation.direction[passage] < 0:
             symbol = symbol.mirrored()
-        _allot(course, figure, symbol, own_ends)
+        _allot(orientation, figure, symbol, own_ends)
     figure.parts[item] = symbol
 
-    loose = [(link, end) for link, end in ends if link not in course.heading]
+    loose = [(link, end) for link, end in ends if link not in orientation.heading]
     used = {pins[0] for pins in figure.pins.values()}
     taps = [tap for tap in symbol.taps if tap not in used] or [*symbol.taps]
     for link, end in sorted(loose, key=lambda end: end[0].kind):
@@ -122,7 +130,7 @@ def _add_part(course: Course, figure: Figure, item: Item, symbol: Symbol, ends: 
             figure.pins[link, end] = [_column_tap(figure, (link, end))]
             used.add(figure.pins[link, end][0])
             continue
-        choices = _nearest(taps, _usual_side(course, item, link.kind, is_piped=bool(passages)))
+        choices = _nearest(taps, _usual_side(orientation, item, link.kind, is_piped=bool(passages)))
         choices.sort(key=used.__contains__)
         figure.pins[link, end] = choices
         used.add(choices[0])
@@ -144,8 +152,8 @@ def _column_tap(figure: Figure, own: End) -> Pin:
     return Pin(20 * side, way * (60 if own[1] else 20), (side, 0))
 
 
-def _sets_a_columns_head(course: Course, link: Link) -> bool:
-    return course.items[link.target].icon == "column" and not AT_THE_FOOT.fullmatch(
+def _sets_a_columns_head(orientation: Orientation, link: Link) -> bool:
+    return orientation.items[link.target].icon == "column" and not AT_THE_FOOT.fullmatch(
         link.target_port
     )
 
@@ -158,20 +166,20 @@ def _nearest(taps: list[Pin], side: Point) -> list[Pin]:
     )
 
 
-def _usual_side(course: Course, item: Item, kind: str, *, is_piped: bool) -> Point:
+def _usual_side(orientation: Orientation, item: Item, kind: str, *, is_piped: bool) -> Point:
     """Heat comes to a vessel from below, and instruments stand above the process."""
     if kind == "heat":
-        is_vessel = is_piped and (item.icon != "jacket" or item.name in course.hosts)
+        is_vessel = is_piped and (item.icon != "jacket" or item.name in orientation.hosts)
         return DOWN if is_vessel else UP
     if not is_piped:
         return RIGHT
-    return DOWN if item.name in course.utilities and item.icon != "valve" else UP
+    return DOWN if item.name in orientation.utilities and item.icon != "valve" else UP
 
 
-def _allot(course: Course, figure: Figure, symbol: Symbol, ends: list[End]) -> None:
+def _allot(orientation: Orientation, figure: Figure, symbol: Symbol, ends: list[End]) -> None:
     """Give each stream a pin, the straight one first. When pins run out, streams share one."""
     used: set[Pin] = set()
-    ends = sorted(ends, key=lambda end: end[0] not in course.straight)
+    ends = sorted(ends, key=lambda end: end[0] not in orientation.straight)
     alone = [sum(end == side for _, end in ends) == 1 for side in (0, 1)]
     for link, end in ends:
         slots = symbol.inlets if end else symbol.outlets
@@ -180,18 +188,22 @@ def _allot(course: Course, figure: Figure, symbol: Symbol, ends: list[End]) -> N
         if end == 0 and link.source_port in OVERHEAD + UNDERFLOW:
             side = UP if link.source_port in OVERHEAD else DOWN
             pin = next((pin for pin in free if pin.facing == side), pin)
-        elif (link, end) in course.sides and not alone[end] and slots[0] in used:
-            pin = max(free, key=lambda pin: pin.facing[1] * course.sides[link, end])
+        elif (link, end) in orientation.sides and not alone[end] and slots[0] in used:
+            pin = max(free, key=lambda pin: pin.facing[1] * orientation.sides[link, end])
         figure.pins[link, end] = [pin]
         used.add(pin)
     for link, end in ends:
-        fixed = link in course.straight or (end == 0 and link.source_port in OVERHEAD + UNDERFLOW)
+        fixed = link in orientation.straight or (
+            end == 0 and link.source_port in OVERHEAD + UNDERFLOW
+        )
         if not (fixed or alone[end]):
             slots = symbol.inlets if end else symbol.outlets
             figure.pins[link, end] += [pin for pin in slots if pin not in used]
 
 
-def _add_text(course: Course, figure: Figure, labels: Mapping[str, Sequence[str]]) -> None:
+def _add_text(
+    orientation: Orientation, figure: Figure, labels: Mapping[str, Sequence[str]]
+) -> None:
     captions = {
         item.name: [Line(item.name, is_name=True)] * (not symbol.shows_name)
         + [Line(text) for text in labels.get(item.name, ())]
@@ -201,17 +213,17 @@ def _add_text(course: Course, figure: Figure, labels: Mapping[str, Sequence[str]
     rays = [pin.reach(_FAR).grown(4) for pin in dict.fromkeys(firsts)]
     turns = [
         spanning(
-            pins[0].out(), (_FAR * course.heading[link] * (-1) ** end, pins[0].out()[1])
+            pins[0].out(), (_FAR * orientation.heading[link] * (-1) ** end, pins[0].out()[1])
         ).grown(4)
         for (link, end), pins in figure.pins.items()
-        if link in course.heading and pins[0].facing[1]
+        if link in orientation.heading and pins[0].facing[1]
     ]
     for (link, end), pins in figure.pins.items():
         values = labels.get(f"{link.source}.{link.source_port}", ())
         if end or link.kind != "stream" or not values:
             continue
-        spots = _beside_stream(figure, pins[0], course.heading[link], [*map(Line, values)])
-        if link.source in course.utilities and pins[0].facing[0]:
+        spots = _beside_stream(figure, pins[0], orientation.heading[link], [*map(Line, values)])
+        if link.source in orientation.utilities and pins[0].facing[0]:
             spots.reverse()  # away from the process line above
         text = _first_clear(spots, figure.solids + rays + turns)
         if text and firsts.count(pins[0]) == 1:
@@ -222,11 +234,11 @@ def _add_text(course: Course, figure: Figure, labels: Mapping[str, Sequence[str]
     for item, symbol in figure.parts.items():
         if lines := captions[item.name]:
             sides = symbol.caption_sides
-            if item.name in course.utilities and DOWN in sides:
+            if item.name in orientation.utilities and DOWN in sides:
                 sides = (DOWN, UP)
-            if item.icon in BUBBLES and (item.name, "") not in course.direction:
+            if item.icon in BUBBLES and (item.name, "") not in orientation.direction:
                 sides = CORNERS  # signals may meet it from any side
-                if any(_sets_a_columns_head(course, link) for link, _ in figure.pins):
+                if any(_sets_a_columns_head(orientation, link) for link, _ in figure.pins):
                     sides = CORNERS[2:]  # the distillate passes above
             spots = _beside_symbol(figure, symbol, sides, lines)
             fixed = figure.solids + rays

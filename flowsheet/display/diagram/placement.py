@@ -7,38 +7,38 @@ import itertools
 from collections import defaultdict
 from collections.abc import Iterator
 
-from flowsheet.display.diagram.course import Course
 from flowsheet.display.diagram.figures import Figure
 from flowsheet.display.diagram.geometry import DOWN, LEAD, LEFT, RIGHT, UP, Box, around, spanning
+from flowsheet.display.diagram.orientation import Orientation
 from flowsheet.display.diagram.symbols import BUBBLES
 from flowsheet.language.sketch import Link
 
 GAP = 20  # between the extents of any two figures, so that a line can always pass
 
 
-def place(course: Course, figures: dict[str, Figure]) -> None:
+def place(orientation: Orientation, figures: dict[str, Figure]) -> None:
     """Set every figure's `x` and `y`."""
-    riders = _seat_controllers(course, figures)
-    _space_out(course, figures, riders)
-    layout = _Layout(course, figures, riders)
-    for name in sorted(figures, key=lambda name: -len(course.train[name])):
+    riders = _seat_controllers(orientation, figures)
+    _space_out(orientation, figures, riders)
+    layout = _Layout(orientation, figures, riders)
+    for name in sorted(figures, key=lambda name: -len(orientation.train[name])):
         if name not in layout.placed:
             layout.grow_from(name)
 
 
-def _seat_controllers(course: Course, figures: dict[str, Figure]) -> dict[str, str]:
+def _seat_controllers(orientation: Orientation, figures: dict[str, Figure]) -> dict[str, str]:
     """Stand each controller off the tap that it drives. It then rides along with that figure."""
     riders: dict[str, str] = {}
     taken: dict[str, list[Box]] = defaultdict(list)
-    for link in course.links:
-        name, host = link.source, course.figure(link.target)
-        if link.kind != "signal" or link in course.heading or name in riders:
+    for link in orientation.links:
+        name, host = link.source, orientation.figure(link.target)
+        if link.kind != "signal" or link in orientation.heading or name in riders:
             continue
-        is_column = course.items[host].icon == "column"
-        if course.items[name].icon != "controller" or course.items[host].icon in BUBBLES:
+        is_column = orientation.items[host].icon == "column"
+        if orientation.items[name].icon != "controller" or orientation.items[host].icon in BUBBLES:
             continue
         rider, seat, tap = figures[name], figures[host].extent, figures[host].pins[link, 1][0]
-        is_alone = [(unit, "") not in course.direction for unit in (name, host)]
+        is_alone = [(unit, "") not in orientation.direction for unit in (name, host)]
         is_in_the_way = taken[host] or (tap.facing[0] and not is_alone[1])
         if not is_alone[0] or (is_in_the_way and not is_column):
             continue
@@ -55,7 +55,9 @@ def _seat_controllers(course: Course, figures: dict[str, Figure]) -> dict[str, s
     return riders
 
 
-def _space_out(course: Course, figures: dict[str, Figure], riders: dict[str, str]) -> None:
+def _space_out(
+    orientation: Orientation, figures: dict[str, Figure], riders: dict[str, str]
+) -> None:
     room = {name: figure.extent for name, figure in figures.items()}
     for name, host in riders.items():
         room[host] = around([room[host], room[name].moved(figures[name].x, figures[name].y)])
@@ -63,11 +65,11 @@ def _space_out(course: Course, figures: dict[str, Figure], riders: dict[str, str
     def distance(left: str, right: str) -> int:
         return room[left].right + GAP - room[right].left
 
-    for name in course.order:
-        for other in course.rightward[name]:
+    for name in orientation.order:
+        for other in orientation.rightward[name]:
             figures[other].x = max(figures[other].x, figures[name].x + distance(name, other))
-    for name in reversed(course.order):  # draw side feeds up to where they join
-        limits = [figures[other].x - distance(name, other) for other in course.rightward[name]]
+    for name in reversed(orientation.order):  # draw side feeds up to where they join
+        limits = [figures[other].x - distance(name, other) for other in orientation.rightward[name]]
         figures[name].x = min(limits, default=figures[name].x)
 
 
@@ -108,15 +110,19 @@ class _Floor:
 class _Layout:
     """Grows the picture along its links: streams first, then heat links, then signals."""
 
-    def __init__(self, course: Course, figures: dict[str, Figure], riders: dict[str, str]) -> None:
-        self.course, self.figures = course, figures
+    def __init__(
+        self, orientation: Orientation, figures: dict[str, Figure], riders: dict[str, str]
+    ) -> None:
+        self.orientation, self.figures = orientation, figures
         self.floor = _Floor()
         self.placed: set[str] = set()
-        self.train = course.groups(course.straight)
-        self.part = course.groups(course.heading)
+        self.train = orientation.groups(orientation.straight)
+        self.part = orientation.groups(orientation.heading)
         self.lanes: dict[str, list[Box]] = defaultdict(list)
-        rank = {name: n for n, name in enumerate(course.order)}
-        for link in sorted(course.straight, key=lambda link: rank[course.left_and_right(link)[0]]):
+        rank = {name: n for n, name in enumerate(orientation.order)}
+        for link in sorted(
+            orientation.straight, key=lambda link: rank[orientation.left_and_right(link)[0]]
+        ):
             self._align(link)
         for name, host in riders.items():
             figures[name].x += figures[host].x
@@ -126,7 +132,7 @@ class _Layout:
                 groups[host].append(name)
 
     def _at(self, link: Link, end: int) -> str:
-        return self.course.figure(link.target if end else link.source)
+        return self.orientation.figure(link.target if end else link.source)
 
     def _level(self, link: Link, end: int) -> int:
         figure = self.figures[self._at(link, end)]
@@ -134,7 +140,7 @@ class _Layout:
 
     def _align(self, link: Link) -> None:
         """Level the right-hand figure with the left, and keep the lane between them."""
-        end = int(self.course.heading[link] > 0)
+        end = int(self.orientation.heading[link] > 0)
         right = self._at(link, end)
         self.figures[right].y += self._level(link, 1 - end) - self._level(link, end)
         self.lanes[right] += self._lane(link, end)
@@ -170,19 +176,19 @@ class _Layout:
                     return
                 _, _, link, end = heapq.heappop(waiting)
                 name = self._at(link, end)
-            if link in self.course.heading:
+            if link in self.orientation.heading:
                 self._branch(link, end)
             else:
                 self._attach(link, end)
 
     def _urgency(self, link: Link, placed_end: int) -> int:
-        if link in self.course.heading:
+        if link in self.orientation.heading:
             return 0
         if link.kind == "heat":
             return 1
         # A controller stands by what it moves, a sensor by what it reads, and other blocks between.
         placed, new = (
-            self.course.items[self._at(link, end)].icon for end in (placed_end, 1 - placed_end)
+            self.orientation.items[self._at(link, end)].icon for end in (placed_end, 1 - placed_end)
         )
         if placed in BUBBLES:
             return 4
@@ -195,15 +201,16 @@ class _Layout:
         lane = [box.moved(0, figure.y) for box in self._lane(link, end)]
         way = anchor.pins[link, 1 - end][0].facing[1] or -figure.pins[link, end][0].facing[1]
         level = self._level(link, 1 - end) - self._level(link, end)
-        way = way or self.course.sides.get((link, 1 - end), 1)
+        way = way or self.orientation.sides.get((link, 1 - end), 1)
         joined = [
             self.figures[far]
             for member in self.train[name]
             for other, side in self.figures[member].pins
-            if other in self.course.heading and (far := self._at(other, 1 - side)) in self.placed
+            if other in self.orientation.heading
+            and (far := self._at(other, 1 - side)) in self.placed
         ]
         boxes = self._boxes(name) + lane
-        if (link, end) in self.course.sides:  # a recycle clears all that it passes
+        if (link, end) in self.orientation.sides:  # a recycle clears all that it passes
             y, reach = self._level(link, end), [other.x for other in (figure, *joined)]
             boxes.append(spanning((min(reach), y), (max(reach), y)))
         elif len(joined) > 1:  # leave room for the lines that run between the two trains
@@ -216,7 +223,7 @@ class _Layout:
         figure, anchor = self.figures[name], self.figures[other]
         pin = anchor.pins[link, 1 - end][0]
         way = 1 if link.kind == "heat" else -1
-        if link.kind == "signal" and self.course.items[other].icon in BUBBLES:
+        if link.kind == "signal" and self.orientation.items[other].icon in BUBBLES:
             aside = anchor.extent.right + GAP - figure.extent.left
             before = anchor.extent.left - GAP - figure.extent.right
             self._shift_part(name, anchor.x + (aside if end else before) - figure.x)

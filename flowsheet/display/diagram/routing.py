@@ -7,9 +7,9 @@ import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 
-from flowsheet.display.diagram.course import Course
 from flowsheet.display.diagram.figures import Figure
 from flowsheet.display.diagram.geometry import LEAD, STEP, Box, Pin, Point, ceiling
+from flowsheet.display.diagram.orientation import Orientation
 from flowsheet.language.sketch import Link
 
 # Costs, against STEP for a step along a free stretch.
@@ -22,13 +22,13 @@ _Track = tuple[int, int, bool]  # a point, and whether it is passed horizontally
 _Ties = frozenset[Hashable]  # lines that have one in common may merge
 
 
-def route(course: Course, figures: dict[str, Figure]) -> dict[Link, list[Point]]:
+def route(orientation: Orientation, figures: dict[str, Figure]) -> dict[Link, list[Point]]:
     """The corners of each link's line, from its source to its target."""
     board = _Board([box.moved(f.x, f.y) for f in figures.values() for box in f.solids])
     pins: dict[Link, list[list[Pin]]] = {}
     ties: dict[Link, _Ties] = {}
-    for link in course.links:
-        units = figures[course.figure(link.source)], figures[course.figure(link.target)]
+    for link in orientation.links:
+        units = figures[orientation.figure(link.source)], figures[orientation.figure(link.target)]
         pins[link] = [[p.moved(f.x, f.y) for p in f.pins[link, end]] for end, f in enumerate(units)]
         if link.kind == "stream":
             ties[link] = frozenset((end, choices[0]) for end, choices in enumerate(pins[link]))
@@ -41,17 +41,17 @@ def route(course: Course, figures: dict[str, Figure]) -> dict[Link, list[Point]]
     def precedence(link: Link) -> tuple[bool, bool, bool, int]:
         (source, *_), (target, *_) = pins[link]
         length = abs(source.x - target.x) + abs(source.y - target.y)
-        drives = link.kind == "signal" and course.items[link.target].icon == "column"
-        return link not in course.straight, link not in course.heading, not drives, length
+        drives = link.kind == "signal" and orientation.items[link.target].icon == "column"
+        return link not in orientation.straight, link not in orientation.heading, not drives, length
 
     lines = {}
-    for link in sorted(course.links, key=precedence):
+    for link in sorted(orientation.links, key=precedence):
         starts, goals = ([first, *filter(board.is_open, others)] for first, *others in pins[link])
         if link.source == link.target:
             starts, goals = starts[:1], [pin for pin in goals if pin != starts[0]] or goals
         lines[link] = board.search(starts, goals, ties[link])
         board.occupy(lines[link], ties[link])
-    return {link: lines[link] for link in course.links}
+    return {link: lines[link] for link in orientation.links}
 
 
 def points_along(a: Point, b: Point) -> Iterator[Point]:

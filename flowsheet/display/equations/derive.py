@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import sympy
 
-from flowsheet.analysis.numeric.system import System
 from flowsheet.compiler import graphs
 from flowsheet.compiler.solve import Solution, solve
 from flowsheet.compiler.states import EXTENSIVE
@@ -15,6 +14,7 @@ from flowsheet.compiler.symbolic import incidence, pick, scalars, stack, substit
 from flowsheet.display.equations.convert import Expr, to_sympy
 from flowsheet.display.equations.tidy import tidy
 from flowsheet.errors import ModelError
+from flowsheet.numeric.system import System
 
 LARGEST_INLINED = 40  # operations, beyond which a stream's quantity is given its own line
 TIME = sympy.Symbol("t", real=True)

@@ -7,11 +7,11 @@ from typing import Any
 
 import sympy
 
-from flowsheet.analysis.numeric.system import System
 from flowsheet.display.equations.convert import Expr
 from flowsheet.display.equations.derive import symbol
 from flowsheet.display.equations.printed import Printed, plain_symbols
 from flowsheet.display.equations.tidy import tidy
+from flowsheet.numeric.system import System
 
 LAPLACE = sympy.Symbol("s")
 MOST_COLUMNS = 4  # beyond this, a typeset matrix is wider than a page, so its entries are listed

@@ -8,10 +8,10 @@ from typing import Any
 
 import sympy
 
-from flowsheet.analysis.numeric.system import System
 from flowsheet.display.equations.convert import Expr
 from flowsheet.display.equations.derive import Derived, derive, symbol
 from flowsheet.display.equations.typeset import Latex, Text
+from flowsheet.numeric.system import System
 
 REGIME = (
     "In the usual regime: forward flow, no dry vessel, no saturation, outside any smoothing band."

@@ -11,14 +11,14 @@ from functools import cached_property
 from html import escape
 from typing import Any
 
-from flowsheet.analysis.linear.model import LinearModel
-from flowsheet.analysis.point import Point
-from flowsheet.display.linear_text import model_page
 from flowsheet.display.report.mathml import equations_html
-from flowsheet.display.tables import Cell, Grid, Page, with_measure
 from flowsheet.errors import FlowsheetError, ModelError, listing
+from flowsheet.linear.model import LinearModel
+from flowsheet.linear.summary import model_page
 from flowsheet.model import Model
+from flowsheet.numeric.point import Point
 from flowsheet.plant import Flowsheet
+from flowsheet.show.tables import Cell, Grid, Page, with_measure
 
 MOST_ANALYSED = 500  # states; beyond, typesetting and dense algebra would take minutes
 MOST_UNBOXED = 20  # states

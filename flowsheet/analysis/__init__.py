@@ -1,1 +1,0 @@
-"""What is computed from the state equations: points, runs, branches and linear models."""

@@ -1,1 +1,0 @@
-"""Linear models and what can be learnt from them."""

@@ -1,1 +1,0 @@
-"""A compiled plant as numbers: its functions, loops, limits and start values."""

@@ -1,0 +1,1 @@
+"""Linear models: linearization, analysis and tuning."""

@@ -1,0 +1,100 @@
+"""Exact derivatives at a point."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+import numpy as np
+from scipy.sparse import csr_array
+
+from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
+from flowsheet.errors import SolveError, listing
+from flowsheet.linear.record import Linearization
+from flowsheet.numeric.implicit import ImplicitFunction
+from flowsheet.numeric.kernel import Matrix
+from flowsheet.numeric.matrices import dense, entries
+from flowsheet.numeric.selection import SINGULAR, better_states
+from flowsheet.numeric.system import Interface, System
+
+
+def linearization(
+    system: System, args: Floats, interface: Interface, notes: Sequence[str] = ()
+) -> Linearization:
+    """The derivatives of the rates, the outputs and what enters the dead times."""
+    causes = (*interface.inputs, *interface.disturbances)
+    outputs = tuple(system.slot(name) for name in interface.outputs)
+
+    def build() -> ImplicitFunction:
+        delayed = system.inline(system.flat.expressions.delayed)
+        return system.function(stack([system.ode.rates, pick(system.ode.slots, outputs), delayed]))
+
+    if advice := better_states(system, args, SINGULAR):
+        raise SolveError(f"There is no linear model at this point. {advice}")
+    function = system.cached("linear", outputs, build)
+    places = np.array([system.position[system.slot(name)] for name in causes], dtype=np.intp)
+    wrt, count = np.concatenate([system.states, places, system.delayed]), len(system.states)
+    values, jacobian = function(args), csr_array(_without_rounding(function, args, wrt))
+    jacobian.eliminate_zeros()
+    delays = [system.name(slot) for slot in system.slots_at(system.delayed)]
+    arguments = (*system.state_names, *causes, *delays)
+    if not np.isfinite(jacobian.data).all():
+        entries = jacobian.tocoo()
+        bad = ~np.isfinite(entries.data)
+        effects = [f"d({name})/dt" for name in system.state_names] + [*interface.outputs, *delays]
+        undefined = listing(effects[k] for k in entries.row[bad])
+        raise SolveError(
+            f"There is no linear model at this point: {undefined} "
+            f"has no finite derivative in {listing(arguments[k] for k in entries.col[bad])}. "
+            + (better_states(system, args) or "Linearize a little way off this point.")
+        )
+    point = dict(zip(arguments, args[wrt].tolist(), strict=True))
+    point |= dict(zip(interface.outputs, values[count:].tolist(), strict=False))
+    measures = dict(zip(arguments, (system.measures[s] for s in system.slots_at(wrt)), strict=True))
+    measures |= {
+        name: system.measures[s] for name, s in zip(interface.outputs, outputs, strict=True)
+    }
+    lags = system.family("lags")(args).tolist() if delays else []
+    return Linearization(
+        A=jacobian[:count, :count],
+        B=jacobian[:count, count:],
+        C=jacobian[count:, :count],
+        D=jacobian[count:, count:],
+        states=system.state_names,
+        inputs=interface.inputs,
+        disturbances=interface.disturbances,
+        outputs=interface.outputs,
+        measures=measures,
+        point=point,
+        delays=dict(zip(delays, lags, strict=True)),
+        notes=tuple(notes),
+    )
+
+
+def _without_rounding(function: ImplicitFunction, args: Floats, wrt: Indices) -> Matrix:
+    """The Jacobian, with exact zeros for the terms that vanish here but for rounding.
+
+    A net flow over a holdup is one. Left in, it would count as a path from one state to another.
+    Such an entry grows in proportion to a nudge of the point, however small the nudge.
+    """
+    direction = np.random.default_rng(0).uniform(-1, 1, len(args))
+
+    def at(perturbation: float) -> Matrix:
+        jacobian = function.jacobian(args * (1 + perturbation * direction), wrt)
+        return dense(jacobian) if function.loops else jacobian  # so that all have the same entries
+
+    exact = at(0)
+    with suppress(SolveError):
+        values, far = entries(exact), np.abs(entries(at(1e-9)))
+        if (tiny := (np.abs(values) < 1e-4 * far) & (values != 0)).any():
+            values[tiny & (np.abs(entries(at(1e-12))) < 1e-2 * far)] = 0
+    return exact
+
+
+def cautions(system: System, args: Floats) -> list[str]:
+    """What the units have to say against a linear model here."""
+    labels = system.flat.labels.cautions
+    if not labels:
+        return []
+    raised = np.flatnonzero(system.family("cautions")(args))
+    return [f"`{labels[k].owner}` {labels[k].reason}" for k in raised]

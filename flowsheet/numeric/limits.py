@@ -1,0 +1,211 @@
+"""The limits of a plant as margins that must stay above zero, and what to say if one does not."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from casadi import DM
+
+from flowsheet.compiler.symbolic import Floats, Indices, holds, pick, stack
+from flowsheet.errors import SolveError, listing
+from flowsheet.language.quantity import amount
+from flowsheet.numeric.matrices import finite
+from flowsheet.numeric.newton import term_sizes
+from flowsheet.numeric.system import System
+
+LEEWAY = 100  # an excursion of up to this many times the tolerance is clipped
+TOGETHER = 0.1  # a margin this share of its allowance below zero breaks along with another
+
+
+class Tolerances(NamedTuple):
+    """A relative tolerance, and by slot the absolute one that is integrated and that is watched."""
+
+    rtol: float
+    atol: Floats
+    watched: Floats
+
+    @classmethod
+    def near(cls, system: System, args: Floats, rtol: float) -> Tolerances:
+        """Absolute tolerances that follow each quantity's scale."""
+        own, typical = system.scales(args)
+        return cls(rtol, 0.01 * rtol * own, 0.01 * rtol * typical)
+
+
+class Limits:
+    """The margins of the bounded variables, followed by those that units state with `Limit`."""
+
+    def __init__(self, system: System, *, in_a_run: bool) -> None:
+        self._system = system
+        unknown = np.arange(system.constant_count, len(system.position))
+        if in_a_run and system.loops:
+            unknown = _needing_no_more_loops(system, unknown)
+        lower, upper = (unknown[np.isfinite(bound[unknown])] for bound in (system.low, system.high))
+        self._slots = np.concatenate([lower, upper])
+        self._lower_count = len(lower)
+        slots = system.ode.slots
+        self.expressions = stack(
+            [
+                pick(slots, lower) - DM(system.low[lower]),
+                DM(system.high[upper]) - pick(slots, upper),
+                system.inline(system.flat.expressions.margins),
+            ]
+        )
+        self.margins = system.function(self.expressions)
+        self._of_state = np.zeros(self.expressions.numel(), dtype=bool)
+        self._of_state[: len(self._slots)] = np.isin(system.position[self._slots], system.states)
+        self._moving = np.concatenate([system.states, system.delayed])
+
+    @classmethod
+    def of(cls, system: System, *, in_a_run: bool = False) -> Limits:
+        """All of a system's limits. A run leaves out those whose loops nothing else needs."""
+        in_a_run = in_a_run and bool(system.loops)
+        return system.cached("limits", in_a_run, lambda: cls(system, in_a_run=in_a_run))
+
+    def alike(self, margins: Indices) -> list[Indices]:
+        """Some margins in groups of much the same leeway: the states' limits, by measure."""
+        groups: dict[object, list[int]] = {}
+        for margin in margins.tolist():
+            key = (self._of_state[margin] and self._system.measures[self._slots[margin]]) or margin
+            groups.setdefault(key, []).append(margin)
+        return [np.array(group) for group in groups.values()]
+
+    def least_leeways(self, groups: list[Indices], args: Floats, tolerances: Tolerances) -> Floats:
+        """The smallest leeway in each of such groups."""
+        leeway = np.zeros(len(self._of_state))
+        if not all(self._of_state[group[0]] for group in groups):
+            leeway = self.leeway(args, tolerances)
+        plain = np.flatnonzero(self._of_state)
+        leeway[plain] = LEEWAY * tolerances.watched[self._slots[plain]]
+        return np.array([leeway[group].min() for group in groups])
+
+    def leeway(self, args: Floats, tolerances: Tolerances) -> Floats:
+        """How far each margin may fall below zero through the states' errors alone."""
+        moving = self._moving
+        errors = tolerances.watched[self._system.slots_at(moving)] + tolerances.rtol * np.abs(
+            args[moving]
+        )
+        return np.asarray(LEEWAY * (abs(finite(self.margins.jacobian(args, moving))) @ errors))
+
+    def allowance(self, args: Floats, tolerances: Tolerances) -> Floats:
+        """The leeway, and roundoff too."""
+        search = self._system.search(self._moving, args)
+        roundoff = 1e-13 * term_sizes(self.margins, args, self.margins(args), search)
+        if self.margins.loops:
+            torn = self._system.torn
+            slopes = abs(finite(self.margins.kernel.jacobian(args, torn)))
+            roundoff += 1e-13 * (slopes @ np.abs(args[torn]))
+        return np.asarray(self.leeway(args, tolerances) + roundoff)
+
+    def broken(self, args: Floats, tolerances: Tolerances) -> int | None:
+        """The margin that is furthest beyond its allowance, if any is."""
+        margins = self.margins(args)
+        if not (margins < 0).any():
+            return None
+        with np.errstate(over="ignore"):
+            excess = np.nan_to_num(-margins / (self.allowance(args, tolerances) + 1e-300))
+        return self.foremost(np.flatnonzero(excess > TOGETHER)) if (excess > 1).any() else None
+
+    def foremost(self, margins: Indices) -> int:
+        """Of margins that break together, the likeliest cause: a stated limit, then a state."""
+        stated = margins[margins >= len(self._slots)]
+        if len(stated):
+            return int(stated[0])
+        return int(margins[np.argmax(self._system.position[self._slots[margins]] > 0)])
+
+    def explain(self, margin: int, args: Floats, *, crossing: bool = False) -> str:
+        """What is wrong at `args`, where a margin is broken, or is just `crossing` zero."""
+        system = self._system
+        if margin >= len(self._slots):
+            label = system.flat.labels.margins[margin - len(self._slots)]
+            return f"`{label.name}` is broken: {label.reason}"
+        slot, is_lower = int(self._slots[margin]), margin < self._lower_count
+        binding = (lambda q: q.low) if is_lower else (lambda q: -q.high)
+        quantity = max(system.members(slot), key=binding)
+        limit = quantity.breach(-np.inf if is_lower else np.inf)
+        if crossing:
+            verb = "falls below" if is_lower else "rises above"
+            cause = self._cause(slot, args, is_lower)
+            return f"`{quantity.name}` {verb} what it may be: {limit}.{cause}"
+        value = float(system.slot_function([slot])(args)[0])
+        return f"`{quantity.name}` would be {amount(value, quantity.measure)}, but {limit}."
+
+    def _cause(self, slot: int, args: Floats, is_lower: bool) -> str:
+        """The balance that pushes a state across its limit, with the values in it."""
+        system = self._system
+        rows = np.flatnonzero(system.slots_at(system.states) == slot)
+        if not len(rows):
+            return ""
+        residuals = system.ode.residuals
+        row = system.ode.solution.row_of[int(system.rate_slots[rows[0]]) - system.constant_count]
+        values = system.everything(args)
+        terms = [
+            f"`{_familiar(system, other)}` = {amount(values[other], system.measures[other])}"
+            for other in system.constant_count + residuals.incidence[[row]].indices
+            if other != slot and system.members(other) and values[other]
+        ]
+        verb = "takes out more than is there" if is_lower else "puts in more than fits"
+        given = f", with {', '.join(terms[:6])}" if terms else ""
+        return f" `{residuals.labels[row].name}` {verb}{given}."
+
+
+def checked_values(system: System, args: Floats, tolerances: Tolerances, context: str) -> Floats:
+    """The values of all slots, if they are finite and within their limits."""
+    args = args.copy()
+    args[system.states] = clipped(system, system.states, args[system.states], tolerances)
+    values = system.everything(args)
+    refuse_undefined(system, values, context)
+    limits = Limits.of(system)
+    if (margin := limits.broken(args, tolerances)) is not None:
+        raise SolveError(f"{context}, {limits.explain(margin, args)}")
+    return np.asarray(np.clip(values, system.low, system.high))
+
+
+def clipped(system: System, places: Indices, states: Floats, tolerances: Tolerances) -> Floats:
+    """States with their small excursions undone, before anything is computed from them.
+
+    A level a hair below zero would spoil a square root, or draw a flow backwards.
+    """
+    slots = system.slots_at(places)
+    inside = np.clip(states, system.low[slots], system.high[slots])
+    return np.where(np.abs(inside - states) <= LEEWAY * tolerances.watched[slots], inside, states)
+
+
+def refuse_undefined(system: System, values: Floats, context: str) -> None:
+    """Raise if any slot is NaN or infinite, and name the equation in which that begins."""
+    undefined = ~np.isfinite(values[system.constant_count :])
+    if not undefined.any():
+        return
+    residuals, solution = system.ode.residuals, system.ode.solution
+    column = next((c for c in solution.defined if undefined[c]), None)
+    if column is None:
+        names = listing(map(residuals.name, np.flatnonzero(undefined).tolist()))
+        raise SolveError(f"{context}, {names} has no value.")
+    row = solution.row_of[column]
+    slots = [system.constant_count + c for c in residuals.incidence[[row]].indices]
+    given = [
+        f"`{system.name(s)}` = {amount(values[s], system.measures[s])}"
+        for s in slots
+        if np.isfinite(values[s])
+    ]
+    equation, name = residuals.labels[row].name, residuals.name(column)
+    raise SolveError(
+        f"{context}, `{equation}` gives `{name}` no finite value"
+        f"{' for ' if given else ''}{', '.join(given[:6])}. Look for a division by zero, "
+        "or for the root or logarithm of a negative number."
+    )
+
+
+def _needing_no_more_loops(system: System, slots: Indices) -> Indices:
+    asked = [system.slot(name) for name in system.interface.outputs]
+    needed = system.loops_behind(np.union1d(system.rates.used, system.slot_function(asked).used))
+    idle = system.torn[~np.isin(system.loop_of_torn, needed)]
+    waiting = holds(pick(system.ode.slots, slots), pick(system.ode.arguments, idle))
+    return np.asarray(slots[~waiting])
+
+
+def _familiar(system: System, slot: int) -> str:
+    """The name of the parameter that a slot merely repeats, or else its own."""
+    value = system.ode.slots[int(slot)]
+    source = system.flat.identities.get(value.element_hash())
+    return system.name(slot) if source is None else system.flat.quantities[source].name

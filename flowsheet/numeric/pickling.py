@@ -1,0 +1,98 @@
+"""Pickling for records that hold CasADi expressions, without CasADi's global pickling context."""
+
+from __future__ import annotations
+
+import io
+import pickle
+import zlib
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import casadi
+from casadi import SX
+
+from flowsheet.compiler.symbolic import stack
+from flowsheet.language.expressions import TIME
+from flowsheet.measures.convert import for_another_process
+
+if TYPE_CHECKING:
+    from flowsheet.numeric.system import System
+
+T = TypeVar("T")
+SYSTEM = "system"
+
+
+def pack(record: Any) -> bytes:
+    """A record as bytes that stand alone."""
+    expressions, skeleton = _take_apart(record, pickle.Pickler)
+    return zlib.compress(pickle.dumps((_encode(expressions), skeleton)), level=1)
+
+
+def unpack(build: Callable[..., T], packed: bytes, *arguments: Any) -> T:
+    """`build(record, *arguments)`, for a record that was packed."""
+    encoded, skeleton = pickle.loads(zlib.decompress(packed))
+    return build(_put_together(_decode(encoded), skeleton), *arguments)
+
+
+def pack_beside(system: System, record: Any) -> bytes:
+    """A record, lambdas and all, for a reader who has the system: that is only referred to."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, item: Any) -> Any:
+            moved = for_another_process(item)
+            return super().reducer_override(item) if moved is item else moved.__reduce__()
+
+    expressions, skeleton = _take_apart(record, Pickler, system)
+    if not expressions:
+        return pickle.dumps(("", [], skeleton))
+    known = system.flat.identities
+    symbols = casadi.symvar(casadi.veccat(*expressions))
+    symbols = [s for s in symbols if s.element_hash() in known or casadi.is_equal(s, TIME)]
+    places = [known.get(symbol.element_hash()) for symbol in symbols]
+    return pickle.dumps((_encode([stack(symbols), *expressions]), places, skeleton))
+
+
+def unpack_beside(system: System, packed: bytes) -> Any:
+    """A record that was packed beside a copy of this system, now in this one's symbols."""
+    encoded, places, skeleton = pickle.loads(packed)
+    expressions: list[SX] = []
+    if encoded:
+        theirs, *expressions = _decode(encoded)
+        ours = stack([TIME if k is None else system.flat.symbols[k] for k in places])
+        expressions = casadi.substitute(expressions, [theirs], [ours])
+    return _put_together(expressions, skeleton, system)
+
+
+def _take_apart(record: Any, pickler: Any, system: System | None = None) -> tuple[list[SX], bytes]:
+    """The expressions, and the rest. They are stored together, so they go on sharing symbols."""
+    expressions: list[SX] = []
+
+    class Packer(pickler):  # type: ignore[misc]
+        def persistent_id(self, item: Any) -> int | str | None:
+            if isinstance(item, SX):
+                expressions.append(item)
+                return len(expressions) - 1
+            return SYSTEM if item is system and item is not None else None
+
+    stream = io.BytesIO()
+    Packer(stream).dump(record)
+    return expressions, stream.getvalue()
+
+
+def _put_together(expressions: list[SX], skeleton: bytes, system: System | None = None) -> Any:
+    class Unpacker(pickle.Unpickler):
+        def persistent_load(self, key: Any) -> Any:
+            return system if key == SYSTEM else expressions[key]
+
+    return Unpacker(io.BytesIO(skeleton)).load()
+
+
+def _encode(expressions: list[SX]) -> str:
+    serializer = casadi.StringSerializer()
+    serializer.pack(expressions)
+    return str(serializer.encode())
+
+
+def _decode(encoded: str) -> list[SX]:
+    return list(casadi.StringDeserializer(encoded).unpack())

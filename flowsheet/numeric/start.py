@@ -1,0 +1,262 @@
+"""From what the user gave, to a consistent vector of arguments."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
+from flowsheet.errors import ModelError, SolveError, listing
+from flowsheet.language.quantity import amount
+from flowsheet.measures import to_si
+from flowsheet.numeric.conditions import changes, triggers
+from flowsheet.numeric.implicit import ImplicitFunction
+from flowsheet.numeric.kernel import RowSubset
+from flowsheet.numeric.newton import attempt, newton
+from flowsheet.numeric.system import System
+
+AGREEMENT = 1e-6  # how closely a given start value must match what the constraints make of it
+
+
+def read(system: System, given: Mapping[Any, Any] | None, argument: str) -> dict[int, float]:
+    """A user's mapping of names to values, as checked SI values by slot."""
+    found: dict[int, float] = {}
+    names: dict[int, str] = {}
+    for key, value in items(given, argument):
+        slot, name = system.slot(key), system.label(key)
+        number = to_si(value, system.measures[slot], name)
+        if not system.low[slot] <= number <= system.high[slot]:
+            for quantity in system.members(slot):
+                quantity._replace(name=name).checked(number)
+        if found.setdefault(slot, number) != number:
+            raise ModelError(
+                f"`{names[slot]}` and `{name}` are the same quantity, but `{argument}` gives them "
+                "different values. Give one of them."
+            )
+        names[slot] = name
+    return found
+
+
+def items(given: Any, argument: str) -> Iterable[tuple[Any, Any]]:
+    """The entries of what should be a mapping."""
+    if given is None:
+        return ()
+    if not hasattr(given, "items"):
+        raise ModelError(
+            f"`{argument}` maps names to values, as in {{'tank.h': 1}}, but is {given!r}."
+        )
+    return list(given.items())
+
+
+def read_constants(system: System, values: Mapping[Any, Any] | None) -> dict[int, float]:
+    """`values`, which may set only parameters and inputs."""
+    found = read(system, values, "values")
+    for key, _ in items(values, "values"):
+        require_constant(system, key, "set by `values`")
+    return found
+
+
+def require_constant(system: System, key: Any, attempt: str) -> int:
+    """The position in `args` of a parameter or input. Anything else is refused."""
+    slot, name = system.slot(key), system.label(key)
+    if slot < system.constant_count and system.members(slot)[0].kind != "delayed":
+        return slot + 1
+    if any(q.kind == "driven" and q.name == name for q in system.members(slot)):
+        reason = "it follows an expression given to `drive`. Set what that expression reads."
+    elif system.position[slot] in system.states:
+        reason = "it is a state. Give it in `start=`, or in `guess=` or `fix=` for a steady state."
+    else:
+        used = system.slot_function([slot]).used
+        sources = [system.name(k - 1) for k in used if 0 < k <= system.constant_count]
+        reason = "it is a variable, which the equations determine."
+        reason += f" Set {listing(sources, last='or')} instead." if sources else ""
+    raise ModelError(f"`{name}` cannot be {attempt}: {reason}")
+
+
+def initial(system: System, given: Mapping[int, float], *, strict: bool = True) -> Floats:
+    """The arguments at which the slots have the given values, and the rest their start values.
+
+    If `strict`, values that the constraints contradict are refused; else they are only hints.
+    """
+    args: Floats = system.defaults.copy()
+    for slot, value in given.items():
+        if system.position[slot]:
+            args[system.position[slot]] = value
+    state_slots = system.slots_at(system.states)
+    called = np.isin(state_slots, list(given))
+    unknowns = system.dae.unknowns
+    declared = system.cached("start", "declared", lambda: _declared(system))
+    unset = ~called & ~np.isin(state_slots, list(declared))
+    _apply_guesses(system, args, system.states[unset])
+
+    removed = system.cached("start", "removed", lambda: _removed(system))
+    if removed:  # states that no unit declared start where the would-be states' guesses put them
+        columns = (system.ode.residuals.columns[c] for c in system.ode.solution.states)
+        chosen = np.array([not unknowns[k].dynamic for k, _ in columns], dtype=bool)
+        hints = {slot: unknowns[slot - system.constant_count].guess for slot in removed}
+        fit(system, args, hints if chosen.any() else {}, system.states[chosen & ~called])
+
+    computed = {
+        slot: value
+        for slot, value in given.items()
+        if slot >= system.constant_count and system.position[slot] not in system.states
+    }
+    touched = system.states[called]
+    if computed:
+        if not fit(system, args, computed, system.states[unset]):
+            fit(system, args, computed, system.states[~called])
+        touched = np.union1d(
+            touched, np.intersect1d(system.slot_function(computed).used, system.states)
+        )
+    # What a call gives replaces what the units were given, also where a constraint ties the two.
+    standing = {
+        slot: declared[slot]
+        for slot in removed
+        if slot in declared and slot not in given
+        if not len(touched) or not np.isin(system.slot_function([slot]).used, touched).any()
+    }
+    open_states = np.setdiff1d(system.states[unset], touched)
+    fit(system, args, standing, open_states)
+    _leave_zero(system, args, open_states)
+    settle(system, args)
+    if strict:
+        _refuse_contradictions(system, args, computed | standing)
+    return args
+
+
+def fit(system: System, args: Floats, wanted: Mapping[int, float], movable: Indices) -> bool:
+    """Move some states as little as gives the slots their wanted values, if that can be done."""
+    if not wanted:
+        return True
+    gaps = RowSubset(
+        system.slot_function(wanted), np.arange(len(wanted)), np.array(list(wanted.values()))
+    )
+    movable = np.intersect1d(movable, system.slot_function(wanted).used)
+    search = system.search(movable, args)
+    for shift in 0, 0.1:  # the start may be a point where the slots do not feel the states
+        trial = args.copy()
+        trial[movable] = np.clip(trial[movable] + shift * search.sizes, search.low, search.high)
+        if newton(gaps, trial, search):
+            args[:] = trial
+            return True
+    return False
+
+
+def settle(system: System, args: Floats) -> None:
+    """Let the dead times hold what goes into them, and the held values answer to the start."""
+    for _ in range(len(system.held) + 2):
+        if len(system.delayed):
+            gaps = system.cached("start", "lags", lambda: system.function(system.lag_gaps))
+            if not newton(gaps, args, system.search(system.delayed, args)):
+                names = listing(map(system.name, system.slots_at(system.delayed)))
+                raise SolveError(f"At the start, no constant past fits the dead times {names}.")
+        if not switch_held(system, args):
+            return
+
+
+def switch_held(system: System, args: Floats) -> list[str]:
+    """Set the held values whose events count at the start. Return those that changed."""
+    return apply_standing_events(system, args, system.held)
+
+
+def apply_standing_events(system: System, args: Floats, places: Indices) -> list[str]:
+    """Let the events that count whenever they are true set some arguments. Return the changed."""
+    events = system.flat.triggers
+    if not len(places) or not any(event.at_start for event in events):
+        return []
+    fired = [k for k in np.flatnonzero(triggers(system)(args) > 0).tolist() if events[k].at_start]
+    changed = {
+        slot: value
+        for slot, value in changes(system, args, fired).items()
+        if system.position[slot] in places and args[system.position[slot]] != value
+    }
+    args[system.position[list(changed)]] = list(changed.values())
+    return [system.name(slot) for slot in changed]
+
+
+def _declared(system: System) -> dict[int, float]:
+    numbered = enumerate(system.dae.unknowns, system.constant_count)
+    return {slot: u.start for slot, u in numbered if u.dynamic and u.start is not None}
+
+
+def _removed(system: System) -> list[int]:
+    states = set(system.slots_at(system.states).tolist())
+    numbered = enumerate(system.dae.unknowns, system.constant_count)
+    return [slot for slot, unknown in numbered if unknown.dynamic and slot not in states]
+
+
+def _apply_guesses(system: System, args: Floats, unset: Indices) -> None:
+    """Give the unset states their guesses, which may refer to one another."""
+
+    def build() -> tuple[Indices, ImplicitFunction]:
+        places = system.guessed
+        rows = np.flatnonzero(np.isin(places, system.states))
+        guesses = system.inline(pick(system.flat.expressions.guesses, rows))
+        gaps = stack([guesses - pick(system.ode.arguments, places[rows]), system.lag_gaps])
+        return np.concatenate([places[rows], system.delayed]), system.function(gaps)
+
+    if not len(unset) or not system.flat.guessed:
+        return
+    places, gaps = system.cached("start", "guesses", build)
+    rows = np.flatnonzero(np.isin(places, np.concatenate([unset, system.delayed])))
+
+    def solve() -> Floats:
+        trial, solved = args.copy(), np.zeros(0, dtype=np.intp)
+        with suppress(SolveError):
+            # A guess that has no value yet, such as 0/0, may have one once the others are set.
+            while len(defined := rows[np.isfinite(gaps(trial)[rows])]) > len(solved):
+                search, solved = system.search(places[defined], args), defined
+                before = trial.copy()
+                if not newton(RowSubset(gaps, defined), trial, search.unbounded()):
+                    trial = before  # around a recycle, passing values on gets further
+                    for _ in range(500):
+                        trial[search.free] += np.nan_to_num(
+                            gaps(trial)[defined], posinf=0, neginf=0
+                        )
+                trial[search.free] = np.clip(trial[search.free], search.low, search.high)
+        return trial
+
+    args[:] = system.cached("guesses", (args.tobytes(), rows.tobytes()), solve)
+
+
+def _leave_zero(system: System, args: Floats, open_states: Indices) -> None:
+    """If states that nobody gave a start have no rates at zero, start them elsewhere.
+
+    That is where other variables have their first guesses, or failing that at 1.
+    """
+    zeros = np.setdiff1d(open_states[args[open_states] == 0], system.guessed)
+    if not len(zeros) or attempt(system.rates, args.copy()) is not None:
+        return
+    trial, search = args.copy(), system.search(zeros, args)
+    trial[zeros] = np.clip(1, search.low, search.high)
+    for place in zeros[:100]:
+        lifted, trial[place] = trial[place], 0
+        if attempt(system.rates, trial.copy()) is None:
+            trial[place] = lifted
+    numbered = enumerate(system.dae.unknowns, system.constant_count)
+    hints = {slot: u.start for slot, u in numbered if u.start and not u.dynamic}
+    for slot, value in hints.items():
+        if np.isin(system.slot_function([slot]).used, zeros).any():
+            fit(system, trial, {slot: value}, zeros[trial[zeros] != 0])
+    if attempt(system.rates, trial.copy()) is not None:
+        args[:] = trial
+
+
+def _refuse_contradictions(system: System, args: Floats, wanted: Mapping[int, float]) -> None:
+    if not wanted:
+        return
+    actual, typical = system.slot_function(wanted)(args), system.scales(args).typical
+    for (slot, value), found in zip(wanted.items(), actual, strict=True):
+        if abs(found - value) > AGREEMENT * max(abs(value), 1e-3 * typical[slot]):
+            measure = system.measures[slot]
+            ties = np.intersect1d(system.slot_function([slot]).used, system.states)
+            others = listing(map(system.name, system.slots_at(ties)))
+            raise ModelError(
+                f"`{system.name(slot)}` is given the start value {amount(value, measure)}, which "
+                f"contradicts a constraint: the equations make it {amount(found, measure)}"
+                f"{f' from {others}' if len(ties) else ''}. Give start values that agree, "
+                "or leave this one out."
+            )

@@ -1,0 +1,99 @@
+"""The inputs of one run, and the times at which the integrator must start afresh."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from casadi import SX
+
+from flowsheet.compiler.structure import refuse_frozen
+from flowsheet.compiler.symbolic import Floats, Indices
+from flowsheet.errors import ModelError
+from flowsheet.language.quantity import amount
+from flowsheet.numeric.start import items, read, require_constant
+from flowsheet.numeric.system import System
+from flowsheet.simulation.signals import Signal, Target, Waveform
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """Constants that take new `settings` at the start, and `moving` ones with `waveforms`."""
+
+    settings: Mapping[int, float] = field(default_factory=dict)
+    moving: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
+    waveforms: tuple[Waveform, ...] = ()
+    knots: Floats = field(default_factory=lambda: np.zeros(0))
+    longest_step: float = math.inf
+
+    def lines(self, times: Floats) -> tuple[Floats, Floats]:
+        """The value and the slope of each straight part, with a row for each time."""
+        found = np.array([waveform.line(times) for waveform in self.waveforms]).reshape(
+            -1, 2, len(times)
+        )
+        return found[:, 0].T, found[:, 1].T
+
+    def values(self, times: Floats) -> Floats:
+        """The moving constants, with a row for each time."""
+        columns = [waveform.line(times)[0] + waveform.waves(times) for waveform in self.waveforms]
+        return np.reshape(columns, (-1, len(times))).T
+
+    def set(self, args: Floats) -> None:
+        """Give the constants in `args` their values at its time."""
+        args[list(self.settings)] = list(self.settings.values())
+        args[self.moving] = self.values(args[:1])[0]
+
+    def largest(self, args: Floats) -> Floats:
+        """`args` with each input as large as it gets, from which scales can be judged."""
+        args = args.copy()
+        self.set(args)
+        for place, waveform in zip(self.moving, self.waveforms, strict=True):
+            args[place] = np.abs(waveform.values).max() + sum(abs(a) for a, _ in waveform.sines)
+        return args
+
+
+def plan(system: System, args: Floats, inputs: Mapping[Any, Any] | None, end: float) -> Schedule:
+    """The schedule that `inputs` make for a run from `args`."""
+    numbers, waveforms = {}, {}
+    for key, given in items(inputs, "inputs"):
+        place, name = require_constant(system, key, "given in `inputs`"), system.label(key)
+        if isinstance(given, Signal):
+            refuse_frozen(system.compiled, name, system.dae.constants[place - 1], "take a signal")
+            if place in system.held:
+                raise ModelError(f"`{name}` cannot take a signal: it changes only at its events.")
+            waveforms[place] = given._waveform(Target(name, system.measure(key), args[place]))
+            _refuse_excursion(system, place - 1, waveforms[place], end)
+        elif callable(given) or isinstance(given, SX):
+            raise ModelError(
+                f"`inputs` gives `{name}` a number or a signal, such as a `Step` or a `Table`. "
+                "To make it follow an expression, use `plant.drive`."
+            )
+        else:
+            numbers[key] = given
+    periods = [math.tau / w for waveform in waveforms.values() for _, w in waveform.sines]
+    return Schedule(
+        settings={slot + 1: value for slot, value in read(system, numbers, "inputs").items()},
+        moving=np.array(list(waveforms), dtype=np.intp),
+        waveforms=tuple(waveforms.values()),
+        knots=np.unique(
+            np.concatenate([[0], *(waveform.knots for waveform in waveforms.values())])
+        ),
+        longest_step=min(periods, default=math.inf) / 8,
+    )
+
+
+def _refuse_excursion(system: System, slot: int, waveform: Waveform, end: float) -> None:
+    quantity = system.members(slot)[0]
+    knots = waveform.knots[(waveform.knots > 0) & (waveform.knots <= end)]
+    peaks = [k * math.pi / (2 * w) for _, w in waveform.sines for k in (1, 3)]
+    times = np.unique(np.clip([0, *knots, *np.nextafter(knots, 0), *peaks, end], 0, end))
+    values = waveform.line(times)[0] + waveform.waves(times)
+    slack = 1e-12 * np.abs(values).max()
+    for k in np.flatnonzero((values < quantity.low - slack) | (values > quantity.high + slack))[:1]:
+        raise ModelError(
+            f"The signal takes `{quantity.name}` to {amount(values[k], quantity.measure)} at "
+            f"t = {times[k]:g} s, but {quantity.breach(values[k])}."
+        )

@@ -1,0 +1,141 @@
+"""One run, from the call's arguments to its trajectory."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sized
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from casadi import SX
+
+from flowsheet.compiler.names import adopt
+from flowsheet.compiler.symbolic import Floats
+from flowsheet.errors import ModelError, SolveError, listing, warn
+from flowsheet.measures import to_si, to_si_array
+from flowsheet.numeric.limits import Tolerances
+from flowsheet.numeric.point import start_arguments
+from flowsheet.numeric.system import System
+from flowsheet.progress import Progress
+from flowsheet.simulation import quick
+from flowsheet.simulation.record import InitialValueProblem, OutputBlock, Recorder
+from flowsheet.simulation.schedule import plan
+from flowsheet.simulation.switches import with_switches
+from flowsheet.simulation.trajectory import Trajectory
+
+DEFAULT_TIMES = 501
+MANY_STEPS = 100_000
+MOST_NUMBERS = 250_000_000  # output times × states: 2 GB
+
+
+def simulate(
+    system: System,
+    t: Any,
+    start: Mapping[Any, Any] | None,
+    values: Mapping[Any, Any] | None,
+    inputs: Mapping[Any, Any] | None,
+    until: Any,
+    rtol: float,
+    atol: Any,
+) -> Trajectory:
+    """Run a plant. The arguments are those of `Model.simulate`."""
+    times, exact = _output_times(system, t)
+    args, end = start_arguments(system, start, values), float(times[-1])
+    if until is not None and not isinstance(until, SX):
+        raise ModelError(f"`until` is a condition on symbols, such as `tank.h > 2`, not {until!r}.")
+    condition = None if until is None else adopt(system.flat, until, "`until`")
+    schedule = with_switches(system, plan(system, args, inputs, end), args, end, condition)
+    problem = InitialValueProblem(
+        system,
+        args,
+        schedule,
+        read_tolerances(system, schedule.largest(args), rtol, atol),
+        condition,
+    )
+    if not exact:
+        times = np.union1d(times, schedule.knots[(schedule.knots > 0) & (schedule.knots < end)])
+        times = times[np.append(np.diff(times) > 1e-12 * times[1:], True)]
+
+    if condition is None and quick.suits(system):
+        first = args.copy()
+        schedule.set(first)
+        states = quick.integrate(system, first, schedule, times, problem.tolerances)
+        if states is not None:
+            return Trajectory(
+                problem, (OutputBlock.of_states(system, first, schedule, times, states),)
+            )
+
+    _warn_of_short_dead_times(system, args, end)
+    engine = problem.engine()
+    with Progress("Simulating", end) as progress:
+        recorder = Recorder(times, schedule, progress, with_restarts=not exact)
+        try:
+            engine.advance(end, schedule, recorder)
+        except SolveError as error:
+            error.partial = Trajectory(
+                problem, recorder.blocks(engine.system, engine.args), tuple(engine.events)
+            )
+            raise
+    return Trajectory(problem, recorder.blocks(engine.system, engine.args), tuple(engine.events))
+
+
+def read_tolerances(system: System, args: Any, rtol: Any, atol: Any) -> Tolerances:
+    """The tolerances. `atol` is one number, one for each state, or a mapping for some."""
+    if not isinstance(rtol, Real) or not 1e-14 <= float(rtol) < 1:
+        raise ModelError(f"`rtol` must be a number between 1e-14 and 1, but it is {rtol!r}.")
+    tolerances = Tolerances.near(system, args, float(rtol))
+    if atol is None:
+        return tolerances
+    if isinstance(atol, Real) and 0 < float(atol) < np.inf:
+        tolerances.atol[:], atol = atol, {}
+    if not isinstance(atol, Mapping):
+        if not isinstance(atol, Sized) or isinstance(atol, str) or len(atol) != len(system.states):
+            raise ModelError(
+                "`atol` must be positive: one number, one for each state, or a mapping by name."
+            )
+        atol = dict(zip(system.state_names, atol, strict=True))  # type: ignore[call-overload]
+    for key, value in atol.items():
+        slot, name = system.slot(key), system.label(key)
+        if system.position[slot] not in system.states:
+            raise ModelError(f"`atol` is for states, and `{name}` is none.")
+        tolerances.atol[slot] = to_si(
+            value, system.measures[slot], f"atol of {name}", difference=True
+        )
+        if tolerances.atol[slot] <= 0:
+            raise ModelError(f"`atol` must be positive, but for `{name}` it is {value!r}.")
+    return tolerances._replace(watched=np.maximum(tolerances.watched, tolerances.atol))
+
+
+def _warn_of_short_dead_times(system: System, args: Floats, end: float) -> None:
+    lags = system.family("lags")(args) if len(system.delayed) else np.zeros(0)
+    if (short := (lags > 0) & (lags * MANY_STEPS < end)).any():
+        names = listing(map(system.name, system.slots_at(system.delayed[short])))
+        warn(
+            f"This run will be slow: no step can be longer than the dead time of {names}, so it "
+            f"takes {end / lags[short].min():,.0f} or more. A lag can stand in for one so short."
+        )
+
+
+def _output_times(system: System, t: Any) -> tuple[Any, bool]:
+    """The output times, and whether the user chose them."""
+    if isinstance(t, str) or not isinstance(t, Sized) or getattr(t, "ndim", 1) == 0:
+        end = to_si(t, "s", "t")
+        if end <= 0:
+            raise ModelError(f"The end time `t` must be positive, but it is {end:g} s.")
+        return np.linspace(0, end, DEFAULT_TIMES), False
+    if len(t) * (len(system.states) + 1) > MOST_NUMBERS:
+        raise ModelError(
+            f"{len(t):,} output times for {len(system.states):,} states would need too much "
+            f"memory: the limit is {MOST_NUMBERS:,} numbers (2 GB). Ask for fewer times."
+        )
+    times = to_si_array(t, "s", "t")
+    if not len(times) or times[0] < 0:
+        raise ModelError(
+            "`t` needs at least one output time, and none before 0, where a run starts."
+        )
+    for k in np.flatnonzero(np.diff(times) <= 0)[:1] + 1:
+        raise ModelError(
+            f"The output times must increase, but position {k} has {times[k]:g} s "
+            f"after {times[k - 1]:g} s."
+        )
+    return times, True

@@ -1,0 +1,57 @@
+"""What joblib's Dask backend lacks for a sweep to outlive a worker."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import Any
+
+from distributed import WorkerPlugin, get_worker
+from joblib._dask import DaskDistributedBackend
+
+from flowsheet.sweeps.worker import KeyedBytes, Payload
+
+
+@contextmanager
+def broadcast(backend: Any, payload: Payload) -> Iterator[tuple[Any, Payload]]:
+    """A backend for the same cluster, and a payload that refers to the copy on each worker."""
+    client, name = backend.client, f"flowsheet-{payload.task.key}"
+    resilient = _Backend(client=client, **backend.submit_kwargs)
+    resilient.threads = backend.effective_n_jobs(-1)
+    # Scattered data is lost with its worker, whereas a plugin also reaches those that join later.
+    client.register_plugin(_Store(payload), name=name)
+    try:
+        yield (
+            resilient,
+            Payload(*(KeyedBytes(p.key, partial(_stored, name, k)) for k, p in enumerate(payload))),
+        )
+    finally:
+        client.unregister_worker_plugin(name)
+
+
+class _Store(WorkerPlugin):  # type: ignore[misc]
+    def __init__(self, payload: Payload) -> None:
+        self.payload = payload
+
+
+def _stored(name: str, part: int) -> Any:
+    return get_worker().plugins[name].payload[part].fetch()
+
+
+class _Backend(DaskDistributedBackend):  # type: ignore[misc]
+    threads: int
+
+    def effective_n_jobs(self, n_jobs: int) -> int:
+        # While workers restart, joblib would give up on none, and on one run the cases itself.
+        return max(self.threads, 2)
+
+    def submit(self, batch: Any, callback: Callable[[list[None]], None]) -> Any:
+        def report_loss(future: Any) -> None:
+            # joblib would wait for ever for a batch that Dask has given up.
+            if future.exception() is not None:
+                callback([None] * len(batch))
+
+        future = super().submit(batch, callback)
+        future.add_done_callback(report_loss)
+        return future

@@ -1,0 +1,1 @@
+"""Valves, pumps and pipes."""

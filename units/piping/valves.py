@@ -1,0 +1,158 @@
+"""Valves for liquids, and their square-root law."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from casadi import SX, fabs, fmax, fmin, if_else, sign, sqrt
+
+from flowsheet import Equation, ModelError, Relation, Value, flow_coefficient, usually, warn
+from units.chemistry.fluids import Fluid
+from units.streams.manifold import Manifold
+from units.streams.ports import Inlet, Outlet, pass_through
+
+BAND = 0.01  # Pa: within this of no pressure drop, a cubic stands in for the square root
+LARGEST_PLAIN_CV = 0.05
+LEAST_LEAK = 1e-6
+SEATED = 0.01  # the opening below which an equal-percentage valve closes in a straight line
+
+
+class Valve(Manifold):
+    """A linear valve for a liquid, which can shut, and through which the flow can reverse.
+
+        F = Cv · opening · √Δp
+
+    The law is exact where |Δp| > 0.01 Pa. Inside that band a cubic keeps its slope finite.
+    `Cv` is the textbooks', in m³/s/√Pa; write a US datasheet's as "12 gpm/psi^0.5". `Kv` is the
+    trade's: the m³/h of water that pass at a drop of 1 bar.
+
+    Input: `opening`, from 0 to 1. Variable: `F`. Parameter: `Cv`.
+    """
+
+    icon = "valve"
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Fluid,
+        *,
+        Cv: Value | None = None,
+        Kv: Value | None = None,
+        opening: Value = 1,
+    ) -> None:
+        super().__init__(name, fluid, 1, 1)
+        self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
+        self.opening = self.input("opening", opening, "1", low=0, high=1)
+        self.F = self.variable("F", "m^3/s")
+
+    def equations(self) -> Iterator[Relation]:
+        inlet, outlet = self.inlet, self.outlet
+        yield from pass_through(inlet, outlet)
+        yield Equation("through", self.F, inlet.F)
+        yield Equation(
+            "flow", self.F, self.Cv * self._characteristic() * root_of_drop(inlet, outlet)
+        )
+
+    def _characteristic(self) -> SX:
+        return self.opening
+
+
+class EqualPercentageValve(Valve):
+    """A `Valve` in which equal steps of opening change the flow by equal percentages.
+
+        F = Cv · rangeability^(opening − 1) · √Δp
+
+    That law never shuts, so below an opening of 1 % the flow falls to zero in a straight line.
+
+    Input: `opening`, from 0 to 1. Variable: `F`. Parameters: `Cv`, `rangeability`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Fluid,
+        *,
+        Cv: Value | None = None,
+        Kv: Value | None = None,
+        opening: Value = 1,
+        rangeability: Value = 50,
+    ) -> None:
+        super().__init__(name, fluid, Cv=Cv, Kv=Kv, opening=opening)
+        self.rangeability = self.parameter("rangeability", rangeability, "1", low=1)
+
+    def _characteristic(self) -> SX:
+        seat = usually(1, fmin(self.opening / SEATED, 1))
+        return seat * self.rangeability ** (self.opening - 1)
+
+
+class CheckValve(Manifold):
+    """A valve that opens once the pressure drop exceeds `cracking`, and lets nothing back.
+
+        F = Cv · √max(Δp − cracking, 0)
+
+    `Cv`, `Kv` and the band around zero are as for a `Valve`. Given a `leak`, that share of the flow
+    passes either way, open or shut. In line with a `Pipe`, whose rigid liquid could not be stopped
+    dead, that share is at least 1e-6.
+
+    Variable: `F`. Parameters: `Cv`, and `cracking` and `leak` if given.
+    """
+
+    icon = "check_valve"
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Fluid,
+        *,
+        Cv: Value | None = None,
+        Kv: Value | None = None,
+        cracking: Value | None = None,
+        leak: Value | None = None,
+    ) -> None:
+        super().__init__(name, fluid, 1, 1)
+        self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
+        self.cracking, self.leak = SX(0), SX(0)
+        if cracking is not None:
+            self.cracking = self.parameter("cracking", cracking, "delta_Pa", low=0)
+        if leak is not None:
+            self.leak = self.parameter("leak", leak, "1", low=0, high=1)
+        self.F = self.variable("F", "m^3/s")
+
+    def equations(self) -> Iterator[Relation]:
+        inlet, outlet = self.inlet, self.outlet
+        yield from pass_through(inlet, outlet)
+        yield Equation("through", self.F, inlet.F)
+        lifted = root_of_drop(inlet, outlet, -self.cracking)
+        leak = usually(self.leak, fmax(self.leak, LEAST_LEAK * inlet.coasts))
+        seated = (1 - leak) * usually(lifted, fmax(lifted, 0))
+        yield Equation("flow", self.F, self.Cv * (seated + leak * root_of_drop(inlet, outlet)))
+
+
+def root_of_drop(inlet: Inlet, outlet: Outlet, boost: SX | float = 0) -> SX:
+    """√(Δp + boost) across a unit, with its sign, and throttled as the vessel upstream runs dry."""
+    drop = inlet.p - outlet.p + boost
+    supply = if_else(
+        drop >= 0, fmax(inlet.supply, inlet.coasts), fmax(outlet.back.supply, outlet.coasts)
+    )
+    return usually(sqrt(drop), supply * signed_root(drop))
+
+
+def signed_root(drop: SX, band: float = BAND) -> SX:
+    """sign(Δp) √|Δp|, joined across zero by the cubic that matches its value and its slope."""
+    x = drop / band
+    return if_else(fabs(x) > 1, sign(drop) * sqrt(fabs(drop)), band**0.5 * (5 * x - x**3) / 4)
+
+
+def coefficient(name: str, Cv: Value | None, Kv: Value | None) -> float:
+    """A valve's coefficient in SI, from the one of `Cv` and `Kv` that is given."""
+    if (Cv is None) == (Kv is None):
+        raise ModelError(f"`{name}` takes exactly one of `Cv` and `Kv`.")
+    if Cv is None:
+        return flow_coefficient(Kv, f"{name}.Kv", trade=True)
+    value = flow_coefficient(Cv, f"{name}.Cv", trade=False)
+    if value > LARGEST_PLAIN_CV and str(Cv).replace(".", "", 1).strip().isdigit():
+        warn(
+            f"`{name}.Cv` is {Cv} m³/s/√Pa, which is enormous. If it is from a US datasheet, "
+            f"write Cv='{Cv} gpm/psi^0.5'; if it is in m³/h at 1 bar, write Kv={Cv}."
+        )
+    return value

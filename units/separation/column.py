@@ -1,0 +1,150 @@
+"""The tray column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+
+from casadi import SX
+
+from flowsheet import Balance, Equation, Limit, ModelError, Relation, Value, to_si
+from units.chemistry.molar import Mixture
+from units.separation.separator import Separator
+from units.streams.boundaries import ATMOSPHERE
+from units.streams.manifold import count
+from units.streams.ports import Outlet, total
+
+DRY = 1e-6  # of a tray's holdup: a drum with less has no composition worth the name
+
+
+class Column(Separator):
+    """A distillation column of equilibrium stages, for any number of components.
+
+    The `stages` count from the reboiler, 1, up to the total condenser. On tray i:
+
+        dM[i]/dt         = L[i+1] − L[i]                                      (+ F)
+        d(M[i] x[i])/dt  = L[i+1] x[i+1] − L[i] x[i] + V (y[i−1] − y[i])      (+ F z)
+        y[i]             = α x[i] / Σ α x[i]
+        L[i]             = L0 + (M[i] − M0)/tau                               (+ F0)
+
+    The feed F enters `feed_stage` as a boiling liquid, and its nominal flow `F0` counts from there
+    down. `L0` is the reflux as first given. Flows are molar, the vapour flow is the same on every
+    stage, and the vapour's holdup is neglected. The condenser gives the reflux `L` and the
+    distillate `D`; the reboiler gives the boilup `V` and the bottoms `B`. They start with
+    `M_condenser` and `M_reboiler`, or `M0`, and nothing holds their levels: add controllers.
+
+    The column is at the pressure `p`. Given `D` or `B`, it sets that flow; without, the outlet
+    `distillate` or `bottoms` is at `p`, for a pump or a valve to draw on. There is no energy
+    balance: if the fluid has a temperature, both leave at `T`. Every stage starts at `x0`, or else
+    as the feed. It is one-way, and stops if a stage runs dry.
+
+    States: `M[i]`, and `x[i,s]` but for the last species. Variables: `y[i,s]`, `L[i]`, `F`,
+    `z[s]`. Inputs: `L`, `V`, `D`, `B`, `T`.
+    Parameters: `M0`, `L0`, `F0`, `tau`, `p`. In Python, `x[i][s]` is the symbol of `x[i,s]`.
+    """
+
+    icon = "column"
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Mixture,
+        *,
+        stages: int,
+        feed_stage: int,
+        L: Value,
+        V: Value,
+        F0: Value,
+        M0: Value,
+        tau: Value,
+        D: Value | None = None,
+        B: Value | None = None,
+        M_condenser: Value | None = None,
+        M_reboiler: Value | None = None,
+        p: Value = ATMOSPHERE,
+        T: Value | None = None,
+        x0: Mapping[str, Value] | None = None,
+    ) -> None:
+        super().__init__(name, fluid, p, x0)
+        self._require(volatility=fluid.alpha)
+        self.stages = top = count(stages, f"{name}.stages", least=2)
+        self.feed_stage = count(feed_stage, f"{name}.feed_stage", least=1)
+        if feed_stage >= top:
+            raise ModelError(
+                f"`{name}.feed_stage` is {feed_stage}, but it must be below the condenser, which "
+                f"is stage {top}. Stages count from the reboiler, which is 1."
+            )
+        self.distillate = self.port("distillate", Outlet(fluid))
+        self.bottoms = self.port("bottoms", Outlet(fluid))
+        self.L, self.V = self.input("L", L, "mol/s", low=0), self.input("V", V, "mol/s", low=0)
+        self._drawn_on: list[Outlet] = []
+        self.D, self.B = self._draw("D", D, self.distillate), self._draw("B", B, self.bottoms)
+        self._set_product_temperature(T)
+        self.M0 = self.parameter("M0", M0, "mol", positive=True)
+        self.L0 = self.parameter("L0", L, "mol/s", low=0)
+        self.F0 = self.parameter("F0", F0, "mol/s", low=0)
+        self.tau = self.parameter("tau", tau, "s", positive=True)
+        starts = {1: self._start("M_reboiler", M_reboiler)}
+        starts[top] = self._start("M_condenser", M_condenser)
+        numbers = range(1, top + 1)
+        self.x = {i: self._liquid(f"{i},") for i in numbers}
+        self.M = {
+            i: self.variable(f"M[{i}]", "mol", start=starts.get(i), low=0, guess=self.M0)
+            for i in numbers
+        }
+        self.y = {i: self._vapour(f"{i},") for i in numbers[:-1]}
+        self._down = {i: self.variable(f"L[{i}]", "mol/s", low=0) for i in numbers[1:-1]}
+
+    def equations(self) -> Iterator[Relation]:
+        yield from self._receive()
+        for i in self.M:
+            yield from self._stage(i)
+        for i, flow in self._down.items():
+            nominal = self.L0 + self.F0 if i <= self.feed_stage else self.L0
+            yield Equation(f"weir[{i}]", flow, nominal + (self.M[i] - self.M0) / self.tau)
+        yield from self._send(self.distillate, self.D, self.x[self.stages])
+        yield from self._send(self.bottoms, self.B, self.x[1])
+        for outlet in self._drawn_on:
+            yield Equation(f"{outlet.name}.pressure", outlet.p, self.p)
+
+    def _stage(self, i: int) -> Iterator[Relation]:
+        top, V, M, x, y = self.stages, self.V, self.M[i], self.x, self.y
+        down = self._down | {1: self.B, top: self.L}
+        entering, leaving = [], [(down[i], x[i])]
+        if i > 1:
+            entering.append((V, y[i - 1]))
+        if i < top:
+            entering.append((down[i + 1], x[i + 1]))
+            leaving.append((V, y[i]))
+            yield from self._equilibrium(x[i], y[i], f"{i},")
+        else:
+            leaving.append((self.D, x[i]))
+        fed = i == self.feed_stage
+        yield Balance(
+            f"moles[{i}]",
+            M,
+            inflow=total([flow for flow, _ in entering]) + (self.F if fed else 0),
+            outflow=total([flow for flow, _ in leaving]),
+        )
+        for s in self.fluid.species[:-1]:
+            yield Balance(
+                f"species[{i},{s}]",
+                M * x[i][s],
+                inflow=total([flow * z[s] for flow, z in entering])
+                + (self.F * self.z[s] if fed else 0),
+                outflow=total([flow * z[s] for flow, z in leaving]),
+            )
+        yield self._summation(x[i], f"summation[{i}]")
+        if part := {1: "reboiler", top: "condenser"}.get(i):
+            reason = f"the {part} of `{self.name}` runs dry. Draw less, or control its level."
+            yield Limit(f"{part} level", M - DRY * self.M0, reason)
+
+    def _draw(self, name: str, flow: Value | None, outlet: Outlet) -> SX:
+        if flow is not None:
+            return self.input(name, flow, "mol/s", low=0)
+        self._drawn_on.append(outlet)
+        return self.variable(name, "mol/s")
+
+    def _start(self, name: str, holdup: Value | None) -> Value | None:
+        if holdup is not None and to_si(holdup, "mol", f"{self.name}.{name}") <= 0:
+            raise ModelError(f"`{self.name}.{name}` must be positive, but it is {holdup}.")
+        return holdup

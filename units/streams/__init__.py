@@ -1,0 +1,1 @@
+"""Ports, and the units at which streams begin, meet, part and end."""

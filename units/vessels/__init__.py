@@ -1,0 +1,1 @@
+"""Tanks, reactors, exchangers, and what heats them."""

@@ -1,0 +1,123 @@
+"""A free surface, and the parts that let a vessel spill, run dry and fill again."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from casadi import SX, fabs, fmax, fmin, if_else, logic_and
+
+from flowsheet import (
+    Equation,
+    Limit,
+    ModelError,
+    Relation,
+    Value,
+    When,
+    der,
+    to_si,
+    usually,
+)
+from units.streams.ports import total
+from units.vessels.vessel import Vessel
+
+DRY_LEVEL = 1e-6  # m: below this, the ports throttle what leaves
+WALL_LEVEL = 1e-3  # m: below this, the wall loses contact with the liquid
+FILM_LEVEL = 1e-8  # m: an empty tank keeps so much, so that its contents stay defined
+
+
+class LevelVessel(Vessel):
+    """A vessel that can have a free surface."""
+
+    area: SX
+    height: SX | None = None
+
+    def _declare_level(
+        self, inlet_at: str, p: Value, g: Value, height: Value | None, h0: Value | None
+    ) -> None:
+        if inlet_at not in ("top", "bottom"):
+            raise ModelError(f"`{self.name}.inlet_at` is 'top' or 'bottom', not {inlet_at!r}.")
+        self.inlet_at = inlet_at
+        self.p = self.parameter("p", p, "Pa", low=0)
+        self.g = self.parameter("g", g, "m/s^2", positive=True)
+        if height is not None:
+            self.height = self.parameter("height", height, "m", positive=True)
+            self.spill = self.variable("spill", "m^3/s")
+            brim = to_si(height, "m", f"{self.name}.height")
+            if h0 is not None and to_si(h0, "m", f"{self.name}.h0") > brim:
+                raise ModelError(
+                    f"`{self.name}.h0` is {h0}, which is above its `height` of {height}."
+                )
+        usual_start = 1.0 if self.height is None else self.height / 2
+        self.h = self.variable("h", "m", start=h0, low=0, guess=usual_start)
+        self.V = self.variable("V", "m^3")
+
+    def _volume_at(self, h: SX | float) -> SX:
+        return self.area * h
+
+    def _hydraulics(self) -> Iterator[Relation]:
+        """The pressure at each port, and the throttling of what leaves as the vessel runs dry."""
+        bottom = self.p + self.fluid.density * self.g * self.h
+        supply = usually(1, _ramp(self.h / DRY_LEVEL))
+        for outlet in self.outlets:
+            yield Equation(f"{outlet.name}.pressure", outlet.p, bottom)
+            yield Equation(f"{outlet.name}.supply", outlet.supply, supply)
+        for inlet in self.inlets:
+            if self.inlet_at == "top":
+                yield from self._from_above(inlet, self.p)
+            else:
+                yield Equation(f"{inlet.name}.pressure", inlet.p, bottom)
+                yield Equation(f"{inlet.name}.supply", inlet.back.supply, supply)
+
+    def _wetted_wall(self) -> Iterator[Relation]:
+        """The wall is at the liquid's temperature, and loses contact as the vessel runs dry."""
+        if (wall := self._wall) is not None:
+            wall.wetted = usually(1, _ramp((self.h - FILM_LEVEL) / WALL_LEVEL) ** 2)
+            yield Equation("wall", wall.T, self.T)
+            reason = f"`{self.name}` is empty, but heat is still forced through its wall."
+            yield Limit("wetted wall", if_else(self.h > FILM_LEVEL, 0, -fabs(wall.Q)), reason)
+
+
+class Spill:
+    """The flow `F` over the brim: all that a full vessel gains. With no `height` there is none."""
+
+    def __init__(self, vessel: LevelVessel) -> None:
+        self._vessel = vessel
+        self.F: SX | int = 0 if vessel.height is None else vessel.spill
+
+    def relations(self) -> Iterator[Relation]:
+        """The flow, the event at the brim, and the limit of the level."""
+        vessel, height = self._vessel, self._vessel.height
+        if height is None:
+            return
+        excess = total(i.F for i in vessel.inlets) - total(o.F for o in vessel.outlets)
+        full = vessel.h >= height * (
+            1 - 1e-9
+        )  # a hair below the brim, beyond the reach of roundoff
+        yield Equation("overflow", self.F, usually(0, if_else(full, fmax(excess, 0), 0)))
+        yield When("spills over", logic_and(full, excess > 0), {vessel.h: height}, at_start=True)
+        reason = f"`{vessel.name}.h` cannot be above `{vessel.name}.height`."
+        yield Limit("brim", height - vessel.h, reason)
+
+    def carries(self, value: SX, capacity: SX | int = 1) -> SX | int:
+        """How much of a species goes over the brim; or of heat, with ρ cp as the `capacity`."""
+        return 0 if self._vessel.height is None else capacity * self.F * value
+
+
+class Film:
+    """What wets an empty vessel, and goes on mixing: with V = 0, V c says nothing of c.
+
+    It is the volume that the liquid lacks to a depth of 10 nm, so above that it is none.
+    """
+
+    def __init__(self, vessel: LevelVessel, V: SX) -> None:
+        self.V = None
+        if hasattr(vessel, "h"):
+            self.V = usually(0, fmax(vessel._volume_at(FILM_LEVEL) - V, 0))
+
+    def takes_up(self, value: SX, capacity: SX | int = 1) -> SX | int:
+        """How much of a species goes into the film; or of heat, with ρ cp as the `capacity`."""
+        return 0 if self.V is None else capacity * self.V * der(value)
+
+
+def _ramp(x: SX) -> SX:
+    return fmin(fmax(x, 0), 1)

@@ -1,0 +1,123 @@
+"""What all well-mixed liquid vessels have: contents, ports, a wall and reactions."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping, Sequence
+from itertools import pairwise
+
+from casadi import SX
+
+from flowsheet import Equation, Limit, ModelError, Relation, Value
+from units.chemistry.fluids import BySpecies, Liquid, require_fluid
+from units.chemistry.reactions import Reaction, runnable
+from units.streams.junctions import blend
+from units.streams.manifold import Manifold
+from units.streams.ports import HeatPort, Inlet, total
+
+
+class Vessel(Manifold):
+    """The base of the vessels. Each states its own balances, in the file named for it.
+
+    A reversed stream carries the contents of where it comes from, which is a port's `flowing`.
+    Without start values, a vessel starts with what flows into it.
+    """
+
+    def __init__(self, name: str, fluid: Liquid, inlets: int, outlets: int) -> None:
+        super().__init__(name, require_fluid(fluid, Liquid, f"`{name}`"), inlets, outlets)
+        self.fluid = fluid
+        self._wall: HeatPort | None = None
+
+    @property
+    def wall(self) -> HeatPort:
+        """The port through which heat enters."""
+        if self._wall is None:
+            self.fluid.require_temperature(f"{self.name}.wall")
+        assert self._wall is not None
+        return self._wall
+
+    def _declare_contents(
+        self,
+        c0: Mapping[str, Value] | None,
+        T0: Value | None,
+        reactions: Sequence[Reaction] | Reaction = (),
+        T: Value | SX | None = None,
+        *,
+        walled: bool = True,
+    ) -> None:
+        """Declare the contents. `T` makes them isothermal: at that input, or a group's."""
+        fluid, starts = self.fluid, self.fluid.by_species(c0, f"{self.name}.c0")
+        self.c = BySpecies(
+            (s, self._state(f"c[{s}]", "mol/m^3", None if c0 is None else start))
+            for s, start in starts.items()
+        )
+        self._contents = {f"c[{s}]": c for s, c in self.c.items()}
+        self._has_energy_balance = fluid.has_temperature and T is None
+        if T is not None and T0 is not None:
+            raise ModelError(
+                f"`{self.name}` is isothermal at `T`, so it takes no start value `T0`."
+            )
+        if T0 is not None:
+            fluid.require_temperature(f"{self.name}.T0")
+        if T is not None:
+            self.T: SX = self.input("T", T, "K", positive=True) if walled else T
+        elif fluid.has_temperature:
+            self.T = self._state("T", "K", T0)
+        if fluid.has_temperature:
+            self._contents["T"] = self.T
+        has_temperature = fluid.has_temperature or T is not None
+        if has_temperature and walled:
+            self._wall = self.port("wall", HeatPort())
+        self.reactions = runnable(reactions, fluid, self.name, has_temperature=has_temperature)
+        self.rate = {
+            r.name: self.variable(f"rate[{r.name}]", "mol/(m^3*s)") for r in self.reactions
+        }
+
+    def _state(self, name: str, measure: str, start: Value | None) -> SX:
+        entering = [inlet.carried[name] for inlet in self.inlets] if start is None else []
+        guess = blend([inlet.F for inlet in self.inlets], entering) if entering else None
+        return self.variable(name, measure, start=start, low=0, guess=guess)
+
+    def _wall_temperature(self) -> Iterator[Relation]:
+        if self._wall is not None:
+            yield Equation("wall", self._wall.T, self.T)
+
+    def _from_above(self, inlet: Inlet, p: SX) -> Iterator[Relation]:
+        yield Equation(f"{inlet.name}.pressure", inlet.p, p)
+        yield Equation(f"{inlet.name}.supply", inlet.back.supply, 0)
+        reason = f"`{inlet.path}` is at the top, so nothing can be drawn back through it."
+        yield Limit(f"{inlet.name}.forward flow", inlet.F, reason)
+
+    def _one_pressure(self) -> Iterator[Relation]:
+        """A vessel that runs full passes the pressure through."""
+        ports = [*self.inlets, *self.outlets]
+        for k, (one, other) in enumerate(pairwise(ports)):
+            yield Equation("pressure" if len(ports) == 2 else f"pressure[{k}]", one.p, other.p)
+
+    def _well_mixed(self) -> Iterator[Relation]:
+        """What leaves through any port is like the contents."""
+        for name, own in self._contents.items():
+            for outlet in self.outlets:
+                yield Equation(f"{outlet.name}.{name}", outlet.carried[name], own)
+            for inlet in self.inlets:
+                yield Equation(f"{inlet.name}.back.{name}", inlet.back.carried[name], own)
+
+    def _kinetics(self) -> Iterator[Relation]:
+        T = getattr(self, "T", None)
+        for r in self.reactions:
+            yield Equation(f"kinetics[{r.name}]", self.rate[r.name], r.rate(self.c, T))
+
+    def _extents(self, V: SX) -> dict[Reaction, SX]:
+        """V r: the moles that each reaction turns over in a second."""
+        return {reaction: V * self.rate[reaction.name] for reaction in self.reactions}
+
+
+def formed(species: str, extents: Mapping[Reaction, SX]) -> SX | int:
+    """V Σ ν r"""
+    return total(
+        r.coefficients[species] * x for r, x in extents.items() if r.coefficients.get(species)
+    )
+
+
+def heat_released(extents: Mapping[Reaction, SX]) -> SX | int:
+    """−V Σ ΔH r"""
+    return total(-reaction.heat * extent for reaction, extent in extents.items())

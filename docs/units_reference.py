@@ -1,4 +1,4 @@
-"""Rewrite the reference in units.md from the docstrings: `python docs/units_reference.py`."""
+"""Rewrite reference/units.md from the docstrings: `python docs/units_reference.py`."""
 
 from __future__ import annotations
 
@@ -8,7 +8,7 @@ from pathlib import Path
 
 import units
 
-PAGE = Path(__file__).with_name("units.md")
+PAGE = Path(__file__).parent / "reference" / "units.md"
 MARK = "<!-- What follows is written by docs/units_reference.py from the docstrings. -->\n"
 SECTIONS = {
     "Fluids and reactions": "Liquid Mixture Antoine IdealGas Reaction Arrhenius",

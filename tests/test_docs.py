@@ -11,7 +11,7 @@ import examples
 import flowsheet
 
 ROOT = Path(__file__).parent.parent
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 EXAMPLES = sorted(p.stem for p in Path(examples.__file__).parent.glob("[a-z]*.py"))
 
 
@@ -36,11 +36,12 @@ def test_a_page(page, tmp_path, monkeypatch, capsys):
 
 def test_the_readme_lists_every_page():
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    assert [page.name for page in PAGES[1:] if f"docs/{page.name}" not in readme] == []
+    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
+    assert [path for path in paths if f"]({path})" not in readme] == []
 
 
 def test_the_reference_names_all_that_is_public():
-    reference = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    reference = (ROOT / "docs/reference/api.md").read_text(encoding="utf-8")
     classes = "Flowsheet", "Model", "Point", "Trajectory", "Branch", "Unit", "SubFlowsheet"
     members = [
         name

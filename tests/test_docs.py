@@ -30,6 +30,8 @@ def test_a_page(page, tmp_path, monkeypatch, capsys):
         elif kind == "output":
             for part in block.split("…"):
                 assert words(part) in printed
+    for name in [name for name in names if name.startswith("test_")]:
+        names[name]()
     for target in re.findall(r"\]\(([^)#:]+)(?:#[^)]*)?\)", re.sub(r"`[^`]*`", "", text)):
         assert (page.parent / target).exists(), target
 

@@ -10,6 +10,7 @@ import units
 
 PAGE = Path(__file__).parent / "reference" / "units.md"
 MARK = "<!-- What follows is written by docs/units_reference.py from the docstrings. -->\n"
+END = "<!-- What follows is written by hand. -->\n"
 SECTIONS = {
     "Fluids and reactions": "Liquid Mixture Antoine IdealGas Reaction Arrhenius",
     "Feeds, products and junctions": "Feed Product Mixer Splitter",
@@ -39,13 +40,14 @@ def prose(kind: type) -> str:
 
 def page() -> str:
     """The page as it should be."""
-    parts = [PAGE.read_text(encoding="utf-8").partition(MARK)[0] + MARK.strip()]
+    text = PAGE.read_text(encoding="utf-8")
+    parts = [text.partition(MARK)[0] + MARK.strip()]
     for title, names in SECTIONS.items():
         parts.append(f"## {title}")
         for name in names.split():
             kind = getattr(units, name)
             parts += [f"### {name}", f"```text\n{call(kind)}\n```", prose(kind)]
-    return "\n\n".join(parts) + "\n"
+    return "\n\n".join([*parts, END + text.partition(END)[2]])
 
 
 if __name__ == "__main__":

@@ -8,6 +8,7 @@ from flowsheet.errors import (
     unknown_name,
     warn,
 )
+from flowsheet.exchange.storage.files import load, save
 from flowsheet.language.expressions import TIME, delay, der, usually
 from flowsheet.language.network import SubFlowsheet
 from flowsheet.language.port import Facts, Port
@@ -56,6 +57,8 @@ __all__ = [
     "delay",
     "der",
     "flow_coefficient",
+    "load",
+    "save",
     "to_si",
     "unknown_name",
     "usually",

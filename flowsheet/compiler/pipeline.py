@@ -38,8 +38,7 @@ class Compiled:
 
     def with_states(self, columns: tuple[int, ...]) -> Compiled:
         """The same plant in other states."""
-        residuals = self.ode.residuals
-        return Compiled(emit(residuals, solve(residuals, columns)), self.constraints)
+        return _solved(self.constraints, columns)
 
 
 @contextmanager
@@ -56,10 +55,33 @@ def collector_paused() -> Iterator[None]:
 
 def compile_flat(flat: Flat, states: Sequence[str] | None = None) -> Compiled:
     """From the flat DAE to the explicit ODE, in the states named or else the natural ones."""
+    found, wanted = _reduced(flat, states or ())
+    columns = choose_states(found, set(wanted))
+    if states is not None:
+        _refuse_other_states(found, columns, dict(zip(wanted, states, strict=True)))
+        columns = tuple(wanted)
+    return _solved(found, columns)
+
+
+def recompile(flat: Flat, states: Sequence[str], *, chosen: bool) -> Compiled:
+    """The ODE in the very states of an earlier compile, which the user may have `chosen`."""
+    found, _ = _reduced(flat, states if chosen else ())
+    residuals = found.reduced.residuals
+    columns = {name: residuals.dae.unknown_of(k) for name, k in flat.index.items()}
+    # A name such as `der(x)` can be an unknown's and a derivative's. A state has a derivative.
+    columns |= {
+        residuals.name(column): column
+        for column, (unknown, order) in enumerate(residuals.columns)
+        if (unknown, order + 1) in residuals.column_of
+    }
+    return _solved(found, tuple(columns[name] for name in states))
+
+
+def _reduced(flat: Flat, states: Sequence[str]) -> tuple[Constraints, list[int]]:
     if problems := open_ports(flat):
         raise IllPosedError(*problems)
     dae = drop_aliases(flat)
-    wanted = _wanted(dae, states or ())
+    wanted = _wanted(dae, states)
     if undeclared := [k for k in wanted if not dae.unknowns[k].dynamic]:
         dae = with_rates(dae, undeclared)
     residuals = chain_rule(dae)
@@ -67,13 +89,12 @@ def compile_flat(flat: Flat, states: Sequence[str] | None = None) -> Compiled:
         raise IllPosedError(*problems)
     reduced = reduce_index(residuals)
     refuse_delayed_rates(reduced)
-    found = constraints(reduced)
-    columns = choose_states(found, set(wanted))
-    if states is not None:
-        _refuse_other_states(found, columns, dict(zip(wanted, states, strict=True)))
-        columns = tuple(wanted)
-    residuals = reduced.residuals
-    return Compiled(emit(residuals, solve(residuals, columns)), found)
+    return constraints(reduced), wanted
+
+
+def _solved(found: Constraints, states: tuple[int, ...]) -> Compiled:
+    residuals = found.reduced.residuals
+    return Compiled(emit(residuals, solve(residuals, states)), found)
 
 
 def _wanted(dae: DAE, states: Sequence[str]) -> list[int]:

@@ -102,7 +102,7 @@ class Stepwise:
         return other
 
     def __getstate__(self) -> dict[str, Any]:
-        derived = "_limits", "_nearness", "_holdups", "_parts"
+        derived = "_limits", "_root_function", "_holdups", "_parts"
         return {name: value for name, value in vars(self).items() if name not in derived}
 
     def __setstate__(self, state: dict[str, Any]) -> None:

@@ -1,0 +1,1 @@
+"""Files that users can keep. docs/reference/file-format.md describes what is in them."""

@@ -4,10 +4,7 @@ from __future__ import annotations
 
 import shutil
 import sys
-import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
 from typing import Any
 
 PATIENCE = 2.0  # seconds before a bar appears
@@ -48,25 +45,6 @@ class Progress:
                     nrows=lines,
                     bar_format="{desc}: {percentage:3.0f}%|{bar}| {elapsed}, {remaining} to go",
                 )
-
-    @contextmanager
-    def polling(self, done: Callable[[], float]) -> Iterator[None]:
-        """Follow work that cannot report, such as one call of a solver, from another thread."""
-        if not self._is_seen():
-            yield
-            return
-        finished = threading.Event()
-
-        def poll() -> None:
-            while not finished.wait(0.2):
-                self.reach(done())
-
-        (watcher := threading.Thread(target=poll, daemon=True)).start()
-        try:
-            yield
-        finally:
-            finished.set()
-            watcher.join()
 
     def _is_seen(self) -> bool:
         return "ipykernel" in sys.modules or (self._stream is not None and self._stream.isatty())

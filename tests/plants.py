@@ -2,10 +2,12 @@
 
 from decimal import Decimal
 
+import casadi
 import numpy as np
 from pytest import approx
 
 from flowsheet import Equation, Flowsheet, Unit, der
+from flowsheet.compiler import nodes
 from units import Liquid
 
 RHO_G = 1000 * 9.80665
@@ -84,3 +86,11 @@ def cascade_rates(x, stages, feed_c=1000, feed_T=350, coolant_T=300):
 
 def cascade_names(stages):
     return [n.format(i + 1) for n in ("r{}.c[A]", "r{}.T", "j{}.T") for i in range(stages)]
+
+
+def every_operation():
+    """Two symbols, and each operation of a scalar expression on them."""
+    x, y = casadi.SX.sym("x"), casadi.SX.sym("y")
+    found = [casadi.SX.unary(nodes.CASADI_CODES[name], x) for name in nodes.UNARY]
+    found += [casadi.SX.binary(nodes.CASADI_CODES[n], x, y) for n in nodes.BINARY if n != "printme"]
+    return casadi.vertcat(x, y), casadi.vcat(found)

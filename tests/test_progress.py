@@ -1,12 +1,13 @@
 """Progress bars: in a terminal, and nowhere else."""
 
 import io
+import re
 import sys
-import time
 
 import pytest
+from plants import lag
 
-from flowsheet import progress
+from flowsheet import Sine, progress
 
 
 class Stream(io.StringIO):
@@ -16,11 +17,9 @@ class Stream(io.StringIO):
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])
-def test_work_that_cannot_report_is_followed_in_a_terminal_only(is_terminal, monkeypatch):
+def test_a_long_run_shows_a_bar_in_a_terminal_only(is_terminal, monkeypatch):
     monkeypatch.setattr(sys, "stderr", stream := Stream(is_terminal))
     monkeypatch.setattr(progress, "PATIENCE", 0)
-    patience = time.monotonic() + (30 if is_terminal else 0.5)
-    with progress.Progress("Working", 4) as bar, bar.polling(lambda: 1):
-        while not stream.tell() and time.monotonic() < patience:
-            time.sleep(0.02)
-    assert ("Working:  25%" in stream.getvalue(), bool(stream.tell())) == (is_terminal,) * 2
+    lag().compile().simulate(10_000, inputs={"u.u": Sine(amplitude=1, period=1)})
+    first = re.search(r"Simulating: +(\d+)%", stream.getvalue())
+    assert (bool(first and int(first[1]) < 100), bool(stream.tell())) == (is_terminal,) * 2

@@ -3,15 +3,14 @@
 from collections.abc import Callable
 from functools import cached_property
 from typing import Any
-from unittest import mock
 
-import casadi
 import numpy as np
 
 from benchmarks.problem import ATOL, INPUTS, RTOL, TIMES, Floats, start
 from examples.cascade import build
 from flowsheet import Model, Point
 from flowsheet.numeric.newton import newton
+from flowsheet.simulation.integration import Integration
 from flowsheet.steady.equations import steady_equations, steady_unknowns
 
 SWEPT = 1000
@@ -79,12 +78,8 @@ class Cascade:
         )
 
     def integrator_steps(self) -> int:
-        buffers, make = {}, casadi.Function.buffer
-
-        def keep(function: casadi.Function) -> Any:
-            buffers[function.class_name()] = made = make(function)
-            return made
-
-        with mock.patch.object(casadi.Function, "buffer", keep):
-            self.simulate()
-        return int(buffers["CvodesInterface"][0].stats()["nsteps"])
+        run = self.model.simulate(TIMES[:2], start=self.start, rtol=RTOL, atol=ATOL)
+        integration = Integration(run._problem)
+        for _ in integration.advance(TIMES[-1]):
+            pass
+        return integration.counts["steps"]

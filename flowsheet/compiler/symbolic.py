@@ -33,6 +33,11 @@ def pick(column: SX, rows: Iterable[int]) -> SX:
     return column[chosen, 0] if chosen else SX(0, 1)
 
 
+def nonzeros(matrix: SX) -> SX:
+    """A matrix's stored entries, column by column, as one column."""
+    return casadi.vec(matrix.nz[:]) if matrix.nnz() else SX(0, 1)
+
+
 def scalars(column: SX) -> list[SX]:
     """The elements of a column."""
     return list(casadi.vertsplit(column)) if column.numel() else []

@@ -1,67 +1,29 @@
-"""Events as numbers: how near each condition is to turning true, and what firing one changes."""
+"""Events as numbers: their conditions, and what firing one changes."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from itertools import accumulate, pairwise
-from typing import NamedTuple
 
 import casadi
-import numpy as np
 from casadi import SX
 
-from flowsheet.compiler.symbolic import Floats, Indices, pick, scalars, stack
+from flowsheet.compiler.symbolic import Floats, pick, scalars, stack
 from flowsheet.errors import ModelError
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.system import System
 
 
-def root_function(condition: SX) -> SX:
-    """What is above zero just where a condition holds, and continuous if it can be."""
-    operation = condition.op()
-    if operation in (casadi.OP_LT, casadi.OP_LE):
-        tie = 1e-300 if operation == casadi.OP_LE else -1e-300
-        return condition.dep(1) - condition.dep(0) + tie
-    if operation == casadi.OP_NOT:
-        return -root_function(condition.dep(0))
-    if operation in (casadi.OP_AND, casadi.OP_OR):
-        combine = casadi.fmin if operation == casadi.OP_AND else casadi.fmax
-        return combine(root_function(condition.dep(0)), root_function(condition.dep(1)))
-    return casadi.if_else(condition, 1, -1)
+def run_conditions(system: System, until: SX | None) -> SX:
+    """The condition of each event, and after them the one that ends the run."""
+    conditions = stack([system.flat.expressions.conditions, *([] if until is None else [until])])
+    _refuse_instants(system, scalars(conditions))
+    return system.inline(conditions)
 
 
-def triggers(system: System, until: SX | None = None) -> ImplicitFunction:
-    """The nearness of each event, and after them that of the condition that ends the run."""
-
-    def build() -> ImplicitFunction:
-        conditions = _conditions(system, until)
-        _refuse_instants(system, conditions)
-        return system.function(system.inline(stack(map(root_function, conditions))))
-
-    return system.cached("triggers", None, build) if until is None else build()
-
-
-class Parts(NamedTuple):
-    """The comparisons that make up compound conditions, and the condition that each is part of."""
-
-    root_function: ImplicitFunction
-    owners: Indices
-
-
-def parts(system: System, until: SX | None = None) -> Parts:
-    """The parts of the conditions that have several."""
-
-    def build() -> Parts:
-        split = [list(_comparisons(condition)) for condition in _conditions(system, until)]
-        found = [(k, part) for k, some in enumerate(split) if len(some) > 1 for part in some]
-        function = system.function(system.inline(stack(root_function(part) for _, part in found)))
-        return Parts(function, np.array([k for k, _ in found], dtype=np.intp))
-
-    return system.cached("parts", None, build) if until is None else build()
-
-
-def _conditions(system: System, until: SX | None) -> list[SX]:
-    return scalars(stack([system.flat.expressions.conditions, *([] if until is None else [until])]))
+def triggers(system: System) -> ImplicitFunction:
+    """The events' conditions, which are true where they are not zero."""
+    return system.cached("triggers", None, lambda: system.function(run_conditions(system, None)))
 
 
 def _comparisons(condition: SX) -> Iterator[SX]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -10,6 +11,7 @@ from casadi import DM
 from flowsheet.compiler.symbolic import Floats, Indices, holds, pick, stack
 from flowsheet.errors import SolveError, listing
 from flowsheet.language.quantity import amount
+from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.matrices import finite
 from flowsheet.numeric.newton import term_sizes
 from flowsheet.numeric.system import System
@@ -31,6 +33,10 @@ class Tolerances(NamedTuple):
         own, typical = system.scales(args)
         return cls(rtol, 0.01 * rtol * own, 0.01 * rtol * typical)
 
+    def widened(self) -> Tolerances:
+        """For a point of a run, which may have stopped on the very edge of what is allowed."""
+        return Tolerances(2 * self.rtol, self.atol, 2 * self.watched)
+
 
 class Limits:
     """The margins of the bounded variables, followed by those that units state with `Limit`."""
@@ -51,9 +57,6 @@ class Limits:
                 system.inline(system.flat.expressions.margins),
             ]
         )
-        self.margins = system.function(self.expressions)
-        self._of_state = np.zeros(self.expressions.numel(), dtype=bool)
-        self._of_state[: len(self._slots)] = np.isin(system.position[self._slots], system.states)
         self._moving = np.concatenate([system.states, system.delayed])
 
     @classmethod
@@ -62,22 +65,10 @@ class Limits:
         in_a_run = in_a_run and bool(system.loops)
         return system.cached("limits", in_a_run, lambda: cls(system, in_a_run=in_a_run))
 
-    def alike(self, margins: Indices) -> list[Indices]:
-        """Some margins in groups of much the same leeway: the states' limits, by measure."""
-        groups: dict[object, list[int]] = {}
-        for margin in margins.tolist():
-            key = (self._of_state[margin] and self._system.measures[self._slots[margin]]) or margin
-            groups.setdefault(key, []).append(margin)
-        return [np.array(group) for group in groups.values()]
-
-    def least_leeways(self, groups: list[Indices], args: Floats, tolerances: Tolerances) -> Floats:
-        """The smallest leeway in each of such groups."""
-        leeway = np.zeros(len(self._of_state))
-        if not all(self._of_state[group[0]] for group in groups):
-            leeway = self.leeway(args, tolerances)
-        plain = np.flatnonzero(self._of_state)
-        leeway[plain] = LEEWAY * tolerances.watched[self._slots[plain]]
-        return np.array([leeway[group].min() for group in groups])
+    @cached_property
+    def margins(self) -> ImplicitFunction:
+        """The `expressions` as a function."""
+        return self._system.function(self.expressions)
 
     def leeway(self, args: Floats, tolerances: Tolerances) -> Floats:
         """How far each margin may fall below zero through the states' errors alone."""
@@ -94,17 +85,21 @@ class Limits:
         if self.margins.loops:
             torn = self._system.torn
             slopes = abs(finite(self.margins.kernel.jacobian(args, torn)))
-            roundoff += 1e-13 * (slopes @ np.abs(args[torn]))
+            roundoff += 2e-12 * (slopes @ np.abs(args[torn]))
         return np.asarray(self.leeway(args, tolerances) + roundoff)
 
     def broken(self, args: Floats, tolerances: Tolerances) -> int | None:
-        """The margin that is furthest beyond its allowance, if any is."""
+        """The foremost of the margins that are beyond their allowance, if any is."""
+        if not len(self.breaking(args, tolerances, 1)):
+            return None
+        return self.foremost(self.breaking(args, tolerances))
+
+    def breaking(self, args: Floats, tolerances: Tolerances, share: float = TOGETHER) -> Indices:
+        """The margins that are below zero by more than a share of their allowance."""
         margins = self.margins(args)
         if not (margins < 0).any():
-            return None
-        with np.errstate(over="ignore"):
-            excess = np.nan_to_num(-margins / (self.allowance(args, tolerances) + 1e-300))
-        return self.foremost(np.flatnonzero(excess > TOGETHER)) if (excess > 1).any() else None
+            return np.zeros(0, dtype=np.intp)
+        return np.flatnonzero(margins < -share * self.allowance(args, tolerances))
 
     def foremost(self, margins: Indices) -> int:
         """Of margins that break together, the likeliest cause: a stated limit, then a state."""

@@ -7,8 +7,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
+from casadi import DM
 
-from flowsheet.compiler.symbolic import Floats, Indices, pick
+from flowsheet.compiler.solve import Loop
+from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
 from flowsheet.errors import SolveError, listing
 from flowsheet.numeric.kernel import Kernel, Matrix
 from flowsheet.numeric.matrices import dense, factor, finite
@@ -35,9 +37,12 @@ class Loops:
             for slot in (system.constant_count + column for column in loop.columns)
             if np.isfinite([system.low[slot], system.high[slot]]).any()
         ]
-        self._bounded = system.kernel(pick(system.ode.slots, bounded))
+        values = pick(system.ode.slots, bounded)
         slack = 1e-9 * system.scales(system.defaults).typical[bounded]
-        self._low, self._high = system.low[bounded] - slack, system.high[bounded] + slack
+        low, high = system.low[bounded] - slack, system.high[bounded] + slack
+        margins = stack([values - DM(low), DM(high) - values])
+        self.margins = pick(margins, np.flatnonzero(np.isfinite([*low, *high])))  # of a root
+        self._margins = system.kernel(self.margins)
         self._anywhere = self.search.unbounded()
 
     def solve(self, args: Floats) -> None:
@@ -73,8 +78,7 @@ class Loops:
         return [self._system.loop_set((number,)) for number in self._numbers]
 
     def _within_bounds(self, args: Floats) -> bool:
-        values = self._bounded(args)
-        return bool(((values >= self._low) & (values <= self._high)).all())
+        return bool((self._margins(args) >= 0).all())
 
     def _solve_afresh(self, args: Floats, outside: Floats | None) -> None:
         """Look further for a root within the bounds. `outside` is one beyond them, if known."""
@@ -94,13 +98,7 @@ class Loops:
         # A root beyond a limit is still the answer to report: the limit's own message follows.
         args[free] = guess if outside is None else outside
         if outside is None:
-            names, (loop,) = self._system.ode.residuals, self._loops
-            raise SolveError(
-                f"No solution was found for {listing(map(names.name, loop.columns))} from the "
-                f"equations {listing(names.labels[row].name for row in loop.rows)}. They may have "
-                "none here, as when a set flow meets a shut valve; if they do, give these "
-                "variables a better `start`."
-            )
+            raise no_root(self._system, *self._loops)
 
     def _starts(self, args: Floats, guess: Floats, random_ones: int) -> Iterator[Floats]:
         yield guess
@@ -136,3 +134,14 @@ class Loops:
                 continue
             if is_root(residual, args, search):
                 yield args[search.free]
+
+
+def no_root(system: System, loop: Loop) -> SolveError:
+    """The error for a loop that cannot be solved."""
+    names = system.ode.residuals
+    return SolveError(
+        f"No solution was found for {listing(map(names.name, loop.columns))} from the "
+        f"equations {listing(names.labels[row].name for row in loop.rows)}. They may have "
+        "none here, as when a set flow meets a shut valve; if they do, give these "
+        "variables a better `start`."
+    )

@@ -167,7 +167,7 @@ def apply_standing_events(system: System, args: Floats, places: Indices) -> list
     events = system.flat.triggers
     if not len(places) or not any(event.at_start for event in events):
         return []
-    fired = [k for k in np.flatnonzero(triggers(system)(args) > 0).tolist() if events[k].at_start]
+    fired = [k for k in np.flatnonzero(triggers(system)(args)).tolist() if events[k].at_start]
     changed = {
         slot: value
         for slot, value in changes(system, args, fired).items()

@@ -36,7 +36,7 @@ from flowsheet.numeric.pickling import pack, unpack
 from flowsheet.numeric.scales import NominalValues, Scales
 
 T = TypeVar("T")
-MOST_CACHED = {"solvers": 16, "forms": 8, "problems": 8, "guesses": 4}  # these are large
+MOST_CACHED = {"tables": 8, "guesses": 4}  # these are large
 
 
 class Interface(NamedTuple):
@@ -157,7 +157,7 @@ class System:
 
     def kernel(self, expressions: SX) -> Kernel:
         """Expressions in the arguments as a function, which takes the torn unknowns as given."""
-        return Kernel(expressions, self.ode.arguments, self._identities)
+        return Kernel(expressions, self.ode.arguments, self.identities)
 
     def function(self, expressions: SX) -> ImplicitFunction:
         """Expressions in the arguments as a function, which solves the loops that it needs."""
@@ -225,7 +225,8 @@ class System:
         )
 
     @cached_property
-    def _identities(self) -> dict[int, int]:
+    def identities(self) -> dict[int, int]:
+        """The place of each argument, by the identity of its symbol."""
         return positions(self.ode.arguments)
 
     @cached_property

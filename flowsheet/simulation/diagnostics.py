@@ -1,115 +1,145 @@
-"""Notice a run that will not end, and say what is at fault when one fails."""
+"""Say, in the user's names, why the core stopped."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import SolveError, listing
+from flowsheet.integrator.binding import Status
+from flowsheet.integrator.holdups import abrupt_rows
 from flowsheet.language.quantity import amount
-from flowsheet.numeric.limits import Tolerances, refuse_undefined
-from flowsheet.numeric.matrices import finite
-from flowsheet.numeric.newton import attempt
+from flowsheet.numeric.limits import Limits, Tolerances, refuse_undefined
+from flowsheet.numeric.loops import no_root
 from flowsheet.numeric.selection import better_states
-from flowsheet.simulation.segment import Segment
-
-WINDOW = 500  # steps, or firings of one event, over which the pace is judged
-HOPELESS = 2e6  # steps or firings that a run would still need
+from flowsheet.numeric.system import System
 
 
-def refuse_chatter(name: str, times: Sequence[float], end: float) -> None:
-    """Stop an event that fires ever faster, or so fast that the run could not be finished."""
-    now = times[-1]
-    piling_up = len(times) >= 4 and now - times[-4] <= 1e-8 * now
-    recent = times[-WINDOW // 5 :]
-    hopeless = len(times) >= WINDOW and (now - recent[0]) * HOPELESS / 20 < len(recent) * (
-        end - now
-    )
-    if piling_up or hopeless:
-        raise SolveError(
-            f"At t = {now:.8g} s, the event `{name}` chatters: it has fired {len(times)} times, "
-            f"the last {now - times[-2]:.3g} s apart. Give the switch a wider dead band, or end "
-            "the run before this with `until`."
-        )
+def timed(error: SolveError, t: float) -> SolveError:
+    """The error, beginning with the time at which it arose."""
+    return error if str(error).startswith("At t = ") else SolveError(f"At t = {t:.8g} s: {error}")
 
 
-class StallDetector:
-    """Counts steps, and stops a run whose steps have become hopelessly short."""
-
-    def __init__(self, start: float, end: float) -> None:
-        self._end, self._mark, self._steps, self._gain = end, start, 0, 0.0
-        self._slow = 0
-
-    def note(self, segment: Segment, args: Floats, tolerances: Tolerances) -> None:
-        """Take in one more step."""
-        self._steps += 1
-        if self._steps % WINDOW:
-            return
-        gain, earlier = args[0] - self._mark, self._gain
-        self._mark, self._gain = args[0], gain
-        slow = gain * HOPELESS < WINDOW * (self._end - args[0]) and gain <= 1.5 * earlier
-        self._slow = self._slow + 1 if slow else 0
-        if self._slow >= 4 and _discontinuous(segment, args, tolerances):
-            raise SolveError(
-                f"At t = {args[0]:.8g} s, the run chatters: its steps have shrunk to "
-                f"{gain / WINDOW:.3g} s around a jump in {_culprits(segment, args, tolerances)}. "
-                "A switch written with `if_else` or `sign` is sliding along its threshold: "
-                "smooth it, or give it a dead band with `When`."
-            )
+def loop_name(system: System, number: int) -> str:
+    """A loop, by its first unknown."""
+    return system.ode.residuals.name(system.loops[number].torn[0])
 
 
-def failure(segment: Segment, args: Floats, tolerances: Tolerances) -> SolveError:
-    """Why the integrator could not go on from `args`."""
-    system, context = segment.system, f"At t = {args[0]:.8g} s"
-    if segment.undefined is not None and segment.undefined[0] >= args[0]:
-        segment.lags(segment.undefined)  # which raises if a dead time is the cause
-        refuse_undefined(system, system.everything(segment.undefined), context)
-    return SolveError(
-        f"{context}, the integrator cannot go on: {_culprits(segment, args, tolerances)} changes "
-        "too fast to follow. "
-        + (
+class Failure(NamedTuple):
+    """Where a run stands, where its equations last had no value, and the core's `culprit`.
+
+    `loops` are the numbers of the loops that the core knows.
+    """
+
+    system: System
+    args: Floats
+    trial: Floats
+    culprit: Floats
+    tolerances: Tolerances
+    loops: tuple[int, ...]
+
+    def explain(self, status: Status) -> SolveError:
+        """The error for a status with which the core cannot go on."""
+        system, args, number = self.system, self.args, int(self.culprit[0])
+        context = f"At t = {args[0]:.8g} s"
+        match status:
+            case Status.LIMIT_BROKEN | Status.LIMIT_CROSSED:
+                return self._limit(number, crossing=status == Status.LIMIT_CROSSED)
+            case Status.NO_ROOT:
+                return no_root(system, system.loops[self.loops[number]])
+            case Status.INSTANT_LOOP:
+                names = self._dead_times(system.family("lags")(self.trial) == 0)
+                return SolveError(
+                    f"With no dead time, {names} is in an algebraic loop. Remove the dead time."
+                )
+            case Status.HOLDUP_JUMPS:
+                return SolveError(
+                    f"The holdup of `{system.flat.equations[abrupt_rows(system)[number]].name}` "
+                    "jumps, which would take an infinite flow. Spread the change over a narrow "
+                    "range, as with `casadi.tanh` or a ramp."
+                )
+            case Status.BAD_RESET:
+                event = system.flat.triggers[number]
+                names = listing(system.flat.quantities[target].name for target in event.targets)
+                return SolveError(
+                    f"`{event.name}` cannot give {names} that value: it is not finite."
+                )
+            case Status.EVENT_CHATTERS:
+                return SolveError(f"{context}, {self._chatter(number)}")
+            case Status.SLIDES:
+                return SolveError(
+                    f"{context}, the run chatters: its steps have shrunk to "
+                    f"{self.culprit[1]:.3g} s around a jump in {self._fastest()}. A switch written "
+                    "with `if_else` or `sign` is sliding along its threshold: smooth it, or give "
+                    "it a dead band with `When`."
+                )
+            case Status.CRAWLS:
+                return SolveError(
+                    f"{context}, the run would never end: its steps are {self.culprit[1]:.3g} s "
+                    f"long, to follow {self._fastest()}. Ask for a shorter run, or take the "
+                    "fastest part of the plant as being at rest."
+                )
+            case Status.UNDEFINED:
+                self._refuse_undefined(context)
+        advice = (
             better_states(system, args)
             or "It may be growing without bound, or chattering at a switch."
         )
-    )
+        return SolveError(
+            f"{context}, the integrator cannot go on: {self._fastest()} changes too fast to "
+            f"follow. {advice}"
+        )
 
+    def _limit(self, margin: int, *, crossing: bool) -> SolveError:
+        limits, args = Limits.of(self.system, in_a_run=True), self.args
+        margin = limits.foremost(np.append(limits.breaking(args, self.tolerances), margin))
+        t = f"{args[0]:.6g}" if crossing else f"{args[0]:.8g}"
+        return SolveError(f"At t = {t} s, {limits.explain(margin, args, crossing=crossing)}")
 
-def _tolerances(segment: Segment, args: Floats, tolerances: Tolerances) -> Floats:
-    states = segment.system.states
-    return tolerances.atol[segment.system.slots_at(states)] + tolerances.rtol * np.abs(args[states])
+    def _chatter(self, event: int) -> str:
+        count, gap = f"{self.culprit[1]:.0f} times", f"{self.culprit[2]:.3g} s apart"
+        if event < 0:
+            name = loop_name(self.system, self.loops[~event])
+            return (
+                f"the loop of `{name}` chatters between its roots: it has jumped {count}, the last "
+                f"{gap}. Give that variable a lag, so that it is a state."
+            )
+        return (
+            f"the event `{self.system.flat.triggers[event].name}` chatters: it has fired {count}, "
+            f"the last {gap}. Give the switch a wider dead band, or end the run before "
+            "this with `until`."
+        )
 
+    def _refuse_undefined(self, context: str) -> None:
+        system = self.system
+        if len(system.delayed) and (negative := ~(system.family("lags")(self.trial) >= 0)).any():
+            raise SolveError(
+                f"The dead time of {self._dead_times(negative)} is negative or undefined."
+            )
+        refuse_undefined(system, system.everything(self.trial), context)
+        if (
+            len(system.delayed)
+            and (lost := ~np.isfinite(system.family("delayed")(self.trial))).any()
+        ):
+            raise SolveError(f"What goes into {self._dead_times(lost)} has no finite value.")
 
-def _discontinuous(segment: Segment, args: Floats, tolerances: Tolerances) -> bool:
-    """Whether, within a few tolerances, the rates differ from what their slopes foretell."""
-    system, allowed = segment.system, _tolerances(segment, args, tolerances)
-    rates, slopes = (
-        system.rates(args.copy()),
-        finite(system.rates.jacobian(args.copy(), system.states)),
-    )
-    for fastest in np.argsort(-np.abs(rates) / allowed)[:5]:
-        for reach in 10, -10, 1000, -1000:
-            move, ahead = np.zeros(len(rates)), args.copy()
-            move[fastest] = reach * allowed[fastest]
-            ahead[system.states] += move
-            there, foretold = attempt(system.rates, ahead), slopes @ move
-            slack = np.abs(foretold) + 0.5 * np.abs(rates) + allowed / args[0]
-            if there is None or (np.abs(there - rates - foretold) > slack).any():
-                return True
-    return False
+    def _dead_times(self, chosen: np.ndarray) -> str:
+        return listing(map(self.system.name, self.system.slots_at(self.system.delayed[chosen])))
 
-
-def _culprits(segment: Segment, args: Floats, tolerances: Tolerances) -> str:
-    """The state that moves fastest for its tolerance, with its value and its equation."""
-    system = segment.system
-    if not len(system.states):
-        return listing(system.interface.outputs)
-    with np.errstate(all="ignore"):
-        speeds = np.abs(system.rates(args.copy())) / _tolerances(segment, args, tolerances)
-    k = int(np.nan_to_num(speeds, nan=np.inf).argmax())
-    row = system.ode.solution.row_of[int(system.rate_slots[k]) - system.constant_count]
-    value = amount(args[system.states[k]], system.measures[system.slots_at(system.states)[k]])
-    return (
-        f"`{system.state_names[k]}` (now {value}, from `{system.ode.residuals.labels[row].name}`)"
-    )
+    def _fastest(self) -> str:
+        """The state that moves fastest for its tolerance, with its value and its equation."""
+        system, args, slots = self.system, self.args, self.system.slots_at(self.system.states)
+        if not len(slots):
+            return listing(system.interface.outputs)
+        allowed = self.tolerances.atol[slots] + self.tolerances.rtol * np.abs(args[system.states])
+        with np.errstate(all="ignore"):
+            speeds = np.abs(system.rates.kernel(args)) / allowed
+        k = int(np.nan_to_num(speeds, nan=np.inf).argmax())
+        row = system.ode.solution.row_of[int(system.rate_slots[k]) - system.constant_count]
+        value, equation = (
+            amount(args[system.states[k]], system.measures[slots[k]]),
+            system.ode.residuals.labels[row],
+        )
+        return f"`{system.state_names[k]}` (now {value}, from `{equation.name}`)"

@@ -1,4 +1,4 @@
-"""The inputs of one run, and the times at which the integrator must start afresh."""
+"""The inputs of one run."""
 
 from __future__ import annotations
 
@@ -26,30 +26,36 @@ class Schedule:
     settings: Mapping[int, float] = field(default_factory=dict)
     moving: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     waveforms: tuple[Waveform, ...] = ()
-    knots: Floats = field(default_factory=lambda: np.zeros(0))
-    longest_step: float = math.inf
 
-    def lines(self, times: Floats) -> tuple[Floats, Floats]:
-        """The value and the slope of each straight part, with a row for each time."""
-        found = np.array([waveform.line(times) for waveform in self.waveforms]).reshape(
-            -1, 2, len(times)
+    @property
+    def knots(self) -> Floats:
+        """The times of the signals' corners and jumps."""
+        return np.concatenate([[0], *(waveform.knots for waveform in self.waveforms)])
+
+    @property
+    def longest_step(self) -> float:
+        """A step that could not leap over a sine's swing."""
+        frequencies = [frequency for form in self.waveforms for _, frequency in form.sines]
+        return math.tau / max(frequencies) / 8 if frequencies else math.inf
+
+    def tables(self) -> tuple[Any, Any, Any]:
+        """The core's tables of signals, of their pieces and of their sines."""
+        forms = self.waveforms
+        counts = [
+            (k, len(form.knots), len(form.sines))
+            for k, form in zip(self.moving, forms, strict=True)
+        ]
+        pieces = [np.column_stack([form.knots, form.values, form.slopes]) for form in forms]
+        return (
+            counts,
+            np.vstack(pieces) if pieces else (),
+            [s for form in forms for s in form.sines],
         )
-        return found[:, 0].T, found[:, 1].T
-
-    def values(self, times: Floats) -> Floats:
-        """The moving constants, with a row for each time."""
-        columns = [waveform.line(times)[0] + waveform.waves(times) for waveform in self.waveforms]
-        return np.reshape(columns, (-1, len(times))).T
-
-    def set(self, args: Floats) -> None:
-        """Give the constants in `args` their values at its time."""
-        args[list(self.settings)] = list(self.settings.values())
-        args[self.moving] = self.values(args[:1])[0]
 
     def largest(self, args: Floats) -> Floats:
         """`args` with each input as large as it gets, from which scales can be judged."""
         args = args.copy()
-        self.set(args)
+        args[list(self.settings)] = list(self.settings.values())
         for place, waveform in zip(self.moving, self.waveforms, strict=True):
             args[place] = np.abs(waveform.values).max() + sum(abs(a) for a, _ in waveform.sines)
         return args
@@ -73,15 +79,10 @@ def plan(system: System, args: Floats, inputs: Mapping[Any, Any] | None, end: fl
             )
         else:
             numbers[key] = given
-    periods = [math.tau / w for waveform in waveforms.values() for _, w in waveform.sines]
     return Schedule(
         settings={slot + 1: value for slot, value in read(system, numbers, "inputs").items()},
         moving=np.array(list(waveforms), dtype=np.intp),
         waveforms=tuple(waveforms.values()),
-        knots=np.unique(
-            np.concatenate([[0], *(waveform.knots for waveform in waveforms.values())])
-        ),
-        longest_step=min(periods, default=math.inf) / 8,
     )
 
 

@@ -12,15 +12,15 @@ from casadi import SX
 from flowsheet.compiler.names import adopt
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError, SolveError, listing, warn
+from flowsheet.integrator.binding import Recording
 from flowsheet.measures import to_si, to_si_array
 from flowsheet.numeric.limits import Tolerances
 from flowsheet.numeric.point import start_arguments
 from flowsheet.numeric.system import System
 from flowsheet.progress import Progress
-from flowsheet.simulation import quick
-from flowsheet.simulation.record import InitialValueProblem, OutputBlock, Recorder
+from flowsheet.simulation.integration import Integration
+from flowsheet.simulation.record import InitialValueProblem, OutputBlock, joined
 from flowsheet.simulation.schedule import plan
-from flowsheet.simulation.switches import with_switches
 from flowsheet.simulation.trajectory import Trajectory
 
 DEFAULT_TIMES = 501
@@ -44,39 +44,44 @@ def simulate(
     if until is not None and not isinstance(until, SX):
         raise ModelError(f"`until` is a condition on symbols, such as `tank.h > 2`, not {until!r}.")
     condition = None if until is None else adopt(system.flat, until, "`until`")
-    schedule = with_switches(system, plan(system, args, inputs, end), args, end, condition)
-    problem = InitialValueProblem(
-        system,
-        args,
-        schedule,
-        read_tolerances(system, schedule.largest(args), rtol, atol),
-        condition,
-    )
+    schedule = plan(system, args, inputs, end)
+    tolerances = read_tolerances(system, schedule.largest(args), rtol, atol)
+    problem = InitialValueProblem(system, args, schedule, tolerances)
     if not exact:
         times = np.union1d(times, schedule.knots[(schedule.knots > 0) & (schedule.knots < end)])
         times = times[np.append(np.diff(times) > 1e-12 * times[1:], True)]
-
-    if condition is None and quick.suits(system):
-        first = args.copy()
-        schedule.set(first)
-        states = quick.integrate(system, first, schedule, times, problem.tolerances)
-        if states is not None:
-            return Trajectory(
-                problem, (OutputBlock.of_states(system, first, schedule, times, states),)
-            )
-
     _warn_of_short_dead_times(system, args, end)
-    engine = problem.engine()
-    with Progress("Simulating", end) as progress:
-        recorder = Recorder(times, schedule, progress, with_restarts=not exact)
-        try:
-            engine.advance(end, schedule, recorder)
-        except SolveError as error:
-            error.partial = Trajectory(
-                problem, recorder.blocks(engine.system, engine.args), tuple(engine.events)
-            )
-            raise
-    return Trajectory(problem, recorder.blocks(engine.system, engine.args), tuple(engine.events))
+
+    recording = Recording.AT_OUTPUTS if exact else Recording.AT_OUTPUTS_AND_JUMPS
+    integration = Integration(problem, times, recording, until=condition, span=end)
+    blocks: list[OutputBlock] = []
+
+    def so_far() -> Trajectory:
+        if not blocks or blocks[-1].columns[-1, 0] < integration.args[0]:
+            blocks.append(integration.present())
+        return Trajectory(problem, joined(blocks), tuple(integration.events))
+
+    try:
+        with Progress("Simulating", end) as progress:
+            for block in integration.advance(end):
+                blocks += filter(None, [block])
+                progress.reach(integration.args[0])
+    except SolveError as error:
+        error.partial = so_far()
+        raise
+    warn_of_root_changes(integration)
+    return so_far()
+
+
+def warn_of_root_changes(integration: Integration) -> None:
+    """Once for each loop that has gone over to another root."""
+    changes, integration.root_changes = integration.root_changes, []
+    for event in {event.name: event for event in reversed(changes)}.values():
+        warn(
+            f"At t = {event.t:.8g} s, the root that `{event.name}` was following ends at a fold, "
+            "and the run goes on from another. Each such jump is among the run's events. If the "
+            "plant should make none, look at that loop's equations."
+        )
 
 
 def read_tolerances(system: System, args: Any, rtol: Any, atol: Any) -> Tolerances:

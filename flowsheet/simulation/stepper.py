@@ -15,64 +15,88 @@ from flowsheet.numeric.limits import checked_values
 from flowsheet.numeric.point import Point
 from flowsheet.numeric.start import items, read, require_constant
 from flowsheet.numeric.system import System
-from flowsheet.simulation import quick
-from flowsheet.simulation.record import InitialValueProblem, Recorder
+from flowsheet.simulation.integration import Checkpoint, Integration
+from flowsheet.simulation.record import Event, InitialValueProblem, OutputBlock, joined
 from flowsheet.simulation.schedule import Schedule
 from flowsheet.simulation.signals import Signal
-from flowsheet.simulation.simulate import read_tolerances
-from flowsheet.simulation.stepwise import Event, Stepwise
-from flowsheet.simulation.switches import with_switches
+from flowsheet.simulation.simulate import read_tolerances, warn_of_root_changes
 from flowsheet.simulation.trajectory import Trajectory
 
 
 class Stepper:
     """Made by `Model.stepper`. A step that fails leaves it where it was."""
 
-    def __init__(self, system: System, args: Floats, rtol: float, atol: Any) -> None:
-        self._system, self._tolerances = system, (rtol, atol)
-        self._engine = Stepwise(system, args, read_tolerances(system, args, rtol, atol))
+    def __init__(
+        self,
+        system: System,
+        args: Floats,
+        rtol: float,
+        atol: Any,
+        checkpoint: Checkpoint | None = None,
+    ) -> None:
+        if isinstance(atol, Mapping):
+            atol = {system.label(key): value for key, value in atol.items()}
+        self._system, self._accuracy = system, (rtol, atol)
         self._first = args.copy()  # with the latest inputs, it sets the scales of the tolerances
+        self._events: list[Event] = []
+        self._resume(checkpoint)
 
     @property
     def t(self) -> float:
         """The time reached, in seconds."""
-        return float(self._engine.args[0])
+        return float(self._integration.args[0])
 
     @property
     def point(self) -> Point:
         """The point reached."""
-        return self._point(self._engine)
+        system, args = self._integration.system, self._integration.args
+        values = system.everything(args)
+        # The core has watched all limits but those of the loops that it had no need to solve.
+        if not (
+            np.isfinite(values).all() and ((values >= system.low) & (values <= system.high)).all()
+        ):
+            context = f"At t = {args[0]:.8g} s"
+            values = checked_values(system, args, self._integration.tolerances.widened(), context)
+        return Point(self._system, values, float(args[0]))
 
     @property
     def events(self) -> list[Event]:
         """What has happened so far."""
-        return list(self._engine.events)
+        return list(self._events)
 
     def step(self, dt: Value, inputs: Mapping[Any, Value] | None = None) -> Point:
         """Advance by `dt`, and return the point there. `inputs` hold until they are given again."""
         length = to_si(dt, "s", "dt")
         if length <= 0:
             raise ModelError(f"`dt` must be positive, but it is {length:g} s.")
-        system, engine, end = self._system, self._engine.fork(), self.t + length
-        schedule = Schedule(self._settings(inputs), knots=engine.args[:1].copy())
-        schedule = with_switches(engine.system, schedule, engine.args, end)
-        schedule.set(self._first)
-        engine.tolerances = read_tolerances(system, self._first, *self._tolerances)
-        states = None
-        if quick.suits(system):
-            schedule.set(engine.args)
-            states = quick.integrate(
-                system, engine.args, schedule, np.array([end]), engine.tolerances
-            )
-        if states is None:
-            self._advance(engine, end, schedule)
-        else:
-            engine.args[0], engine.args[system.states] = end, states[0]
-        point = self._point(engine)
-        self._engine = engine
+        integration = self._integration
+        before = integration.checkpoint(with_past=False)
+        changes = self._changes(before.args, inputs)
+        try:
+            self._advance(before, changes, length)
+            point = self.point
+            warn_of_root_changes(integration)
+        except BaseException:
+            self._resume(before._replace(past=integration.past_until(before.args[0])))
+            raise
+        self._events += integration.events
+        integration.events.clear()
         return point
 
-    def _settings(self, inputs: Mapping[Any, Value] | None) -> dict[int, float]:
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | {"_integration": self._integration.checkpoint()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _first=state["_first"].copy(), _events=[*state["_events"]])
+        self._resume(state["_integration"])
+
+    def _resume(self, checkpoint: Checkpoint | None) -> None:
+        tolerances = read_tolerances(self._system, self._first, *self._accuracy)
+        problem = InitialValueProblem(self._system, self._first, Schedule(), tolerances)
+        self._integration = Integration(problem, checkpoint=checkpoint)
+
+    def _changes(self, args: Floats, inputs: Mapping[Any, Value] | None) -> dict[int, float]:
+        """The inputs that take new values, by place."""
         system = self._system
         for key, value in items(inputs, "inputs"):
             require_constant(system, key, "given in `inputs`")
@@ -80,27 +104,30 @@ class Stepper:
                 raise ModelError(
                     f"A stepper takes a number for `{system.label(key)}`, not a signal."
                 )
-        settings = {slot + 1: value for slot, value in read(system, inputs, "inputs").items()}
-        for place, value in settings.items():
-            if value != self._engine.args[place]:
-                quantity = system.dae.constants[place - 1]
-                refuse_frozen(
-                    system.compiled, system.name(place - 1), quantity, "change between steps"
-                )
-        return settings
+        given = read(system, inputs, "inputs")
+        changes = {slot + 1: value for slot, value in given.items() if value != args[slot + 1]}
+        for place in changes:
+            quantity = system.dae.constants[place - 1]
+            refuse_frozen(system.compiled, system.name(place - 1), quantity, "change between steps")
+        return changes
 
-    def _advance(self, engine: Stepwise, end: float, schedule: Schedule) -> None:
-        recorder = Recorder(np.array([self.t, end]), schedule, None, with_restarts=True)
+    def _advance(self, before: Checkpoint, changes: dict[int, float], length: float) -> None:
+        integration, args, first = self._integration, before.args.copy(), self._first
+        for place, value in changes.items():
+            args[place] = value
+        if changes:
+            integration.set_arguments(args)
+        if any(not abs(x) / 4 <= abs(first[place]) <= 4 * abs(x) for place, x in changes.items()):
+            first[list(changes)] = list(changes.values())
+            integration.set_tolerances(read_tolerances(self._system, first, *self._accuracy))
         try:
-            engine.advance(end, schedule, recorder)
+            for _ in integration.advance(args[0] + length):
+                pass
         except SolveError as error:
-            problem = InitialValueProblem(
-                self._engine.system, self._engine.args, schedule, engine.tolerances, None
-            )
-            error.partial = Trajectory(problem, recorder.blocks(engine.system, engine.args))
+            start = self._system.arguments(args[0], before.system.everything(args))
+            problem = InitialValueProblem(self._system, start, Schedule(), integration.tolerances)
+            row = OutputBlock(before.system, args, np.zeros(1, np.intp), args[None, :1])
+            last = integration.present()
+            blocks = joined([row]) + joined([last]) * bool(last.columns[0, 0] > args[0])
+            error.partial = Trajectory(problem, blocks, tuple(integration.events))
             raise
-
-    def _point(self, engine: Stepwise) -> Point:
-        t = float(engine.args[0])
-        values = checked_values(engine.system, engine.args, engine.tolerances, f"At t = {t:.8g} s")
-        return Point(self._system, values, t)

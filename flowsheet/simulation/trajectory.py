@@ -12,7 +12,7 @@ import numpy as np
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError
 from flowsheet.measures import Restatement, Value, to_si
-from flowsheet.numeric.limits import LEEWAY, Tolerances, checked_values, clipped
+from flowsheet.numeric.limits import LEEWAY, Tolerances, checked_values
 from flowsheet.numeric.point import Point
 from flowsheet.numeric.system import System
 from flowsheet.show.axes import plain
@@ -26,10 +26,10 @@ from flowsheet.show.tables import (
     abridged,
     with_measure,
 )
+from flowsheet.simulation.audit import Audit, audit
 from flowsheet.simulation.performance import Performance, performance
-from flowsheet.simulation.record import InitialValueProblem, OutputBlock
-from flowsheet.simulation.replay import Audit, Replay
-from flowsheet.simulation.stepwise import Event
+from flowsheet.simulation.record import Event, InitialValueProblem, OutputBlock
+from flowsheet.simulation.replay import Replay
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -95,7 +95,7 @@ class Trajectory(Tabulated):
 
     def balances(self) -> Audit:
         """For each balance, the change in its holdup against its integrated flows."""
-        return self._replay.audit(self._system, self._row(len(self._times) - 1))
+        return audit(self._problem, self._row(len(self._times) - 1))
 
     def performance(
         self, key: Any, setpoint: Value | None = None, *, since: Value = 0, band: float = 0.02
@@ -198,11 +198,8 @@ class Trajectory(Tabulated):
         return block.system, block.rows(slice(row, row + 1))[0]
 
     def _point(self, system: System, args: Floats) -> Point:
-        # A run that stopped at a limit ends on the very edge of what is allowed.
-        rtol, atol, watched = self._problem.tolerances
-        values = checked_values(
-            system, args, Tolerances(2 * rtol, atol, 2 * watched), f"At t = {args[0]:.8g} s"
-        )
+        tolerances = self._problem.tolerances.widened()
+        values = checked_values(system, args, tolerances, f"At t = {args[0]:.8g} s")
         return Point(self._system, values, float(args[0]), _restatement=self._restatement)
 
     def _shown(self, keys: Sequence[Any]) -> Floats:
@@ -223,12 +220,10 @@ class Trajectory(Tabulated):
 
 
 def _read(block: OutputBlock, slots: list[int], tolerances: Tolerances) -> Floats:
-    place = block.system.position[slots[0]]
-    if len(slots) == 1 and place in block.system.states:  # the common case needs no function
+    system, place = block.system, block.system.position[slots[0]]
+    if len(slots) == 1 and place in system.states:  # the common case needs no function
         return block.columns[:, block.places == place]
-    system, function = block.system, block.system.slot_function(slots)
+    function = system.slot_function(slots)
     needed = np.isin(block.places, function.used) | bool(function.loops)
-    places, columns = block.places[needed], block.columns[:, needed]
-    are_states = np.isin(places, system.states)
-    columns[:, are_states] = clipped(system, places[are_states], columns[:, are_states], tolerances)
-    return block._replace(places=places, columns=columns).read(function)
+    block = block._replace(places=block.places[needed], columns=block.columns[:, needed])
+    return block.clipped(tolerances).read(function)

@@ -19,11 +19,12 @@ import pytest
 import studies
 from hypothesis import given
 from hypothesis import strategies as st
-from plants import lag, sketched
+from plants import every_operation, lag, sketched
 from pytest import approx
 
 import examples
 from flowsheet import Equation, Flowsheet, ModelError, SolveError, der, load, save
+from flowsheet.compiler import nodes
 from flowsheet.exchange.storage import expressions, refusals, results
 from units import Arrhenius
 
@@ -201,13 +202,11 @@ def test_chosen_states_stay(path):
 
 
 def test_every_operation_is_stored():
-    x, y = casadi.SX.sym("x"), casadi.SX.sym("y")
-    unary = [casadi.SX.unary(expressions.CODES[name], x) for name in expressions.UNARY]
-    names = [name for name in expressions.BINARY if name != "printme"]
-    whole = casadi.vcat([*unary, *(casadi.SX.binary(expressions.CODES[n], x, y) for n in names)])
-    table, roots = expressions.tabulate(whole, casadi.vertcat(x, y))
-    again = expressions.rebuild(table, casadi.vertcat(x, y))[roots.tolist()]
-    assert casadi.is_equal(again, whole, 2)
+    symbols, whole = every_operation()
+    table = nodes.NodeTable(2)
+    (roots,) = table.add([whole], symbols)
+    again = expressions.rebuild(expressions.table_fields(table), symbols)
+    assert casadi.is_equal(again[table.numbers(roots).tolist()], whole, 2)
 
 
 plain = st.recursive(

@@ -16,9 +16,10 @@ import numpy as np
 from casadi import SX
 
 from flowsheet.compiler.flat import Columns, Flat, Label, Trigger
+from flowsheet.compiler.nodes import NodeTable
 from flowsheet.compiler.pipeline import recompile
 from flowsheet.compiler.symbolic import Floats, Indices, pick, scalars, stack
-from flowsheet.exchange.storage.expressions import rebuild, tabulate
+from flowsheet.exchange.storage.expressions import rebuild, table_fields
 from flowsheet.language.expressions import TIME, USUAL
 from flowsheet.language.quantity import Quantity, Role
 from flowsheet.language.sketch import Item, Link, Sketch
@@ -36,8 +37,8 @@ def plant_fields(system: System) -> dict[str, Any]:
     """What is stored of a plant."""
     flat, quantities = system.flat, system.flat.quantities
     columns = [getattr(flat.expressions, name) for name in TERMS + FAMILIES]
-    table, roots = tabulate(stack(columns), stack([flat.time, flat.usual, flat.symbols]))
-    nodes = np.split(roots, np.cumsum([column.numel() for column in columns])[:-1])
+    table = NodeTable(2 + len(quantities))
+    roots = table.add(columns, stack([flat.time, flat.usual, flat.symbols]))
     labels = {"equations": flat.equations} | {name: getattr(flat.labels, name) for name in FAMILIES}
     return {
         "name": flat.sketch.name,
@@ -48,8 +49,8 @@ def plant_fields(system: System) -> dict[str, Any]:
             "symbol": [symbol.name() for symbol in scalars(flat.symbols)],
             "role": [q.role and list(q.role) for q in quantities],
         },
-        "nodes": table,
-        "expressions": dict(zip(TERMS + FAMILIES, nodes, strict=True)),
+        "nodes": table_fields(table),
+        "expressions": dict(zip(TERMS + FAMILIES, map(table.numbers, roots), strict=True)),
         "labels": {name: [list(label) for label in rows] for name, rows in labels.items()},
         "events": [[e.name, list(e.targets), bool(e.at_start)] for e in flat.triggers],
         "guessed": list(flat.guessed),

@@ -32,9 +32,9 @@ from flowsheet.numeric.balances import BalanceTerms
 from flowsheet.numeric.check import Check
 from flowsheet.numeric.point import Point
 from flowsheet.simulation import signals
+from flowsheet.simulation.audit import Audit, BalanceAudit
 from flowsheet.simulation.performance import Performance
-from flowsheet.simulation.replay import Audit, BalanceAudit
-from flowsheet.simulation.stepwise import Event
+from flowsheet.simulation.record import Event
 from flowsheet.steady.branch import Branch
 
 Fields = Mapping[str, Any]

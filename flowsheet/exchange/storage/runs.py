@@ -7,11 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from flowsheet.compiler.symbolic import Floats
 from flowsheet.exchange.storage.plants import StoredPlant, argument_fields
+from flowsheet.integrator.binding import NODES
 from flowsheet.measures import Restatement
 from flowsheet.numeric.limits import Tolerances
-from flowsheet.numeric.system import System
+from flowsheet.simulation.integration import Checkpoint
 from flowsheet.simulation.record import InitialValueProblem, OutputBlock
 from flowsheet.simulation.schedule import Schedule
 from flowsheet.simulation.signals import Waveform
@@ -34,8 +34,6 @@ def run_fields(run: Trajectory) -> Fields:
             [slot, form.knots, form.values, form.slopes, [list(sine) for sine in form.sines]]
             for slot, form in signals
         ],
-        "restarts": schedule.knots,
-        "longest_step": schedule.longest_step,
         "rtol": tolerances.rtol,
         "atol": tolerances.atol,
         "watched": tolerances.watched,
@@ -63,8 +61,6 @@ def build_run(fields: Fields) -> Trajectory:
         tuple(
             Waveform(t, y, slopes, tuple(map(tuple, sines))) for _, t, y, slopes, sines in signals
         ),
-        fields["restarts"],
-        fields["longest_step"],
     )
     usual = Tolerances.near(system, args, fields["rtol"])
     tolerances = usual._replace(
@@ -72,7 +68,7 @@ def build_run(fields: Fields) -> Trajectory:
         watched=plant.by_slot(fields["watched"], usual.watched),
     )
     return Trajectory(
-        InitialValueProblem(system, args, schedule, tolerances, None),
+        InitialValueProblem(system, args, schedule, tolerances),
         tuple(_block(plant, block) for block in fields["blocks"]),
         tuple(fields["events"]),
         Restatement(tuple(fields["measures"])),
@@ -91,40 +87,39 @@ def _block(plant: StoredPlant, fields: Fields) -> OutputBlock:
 
 def stepper_fields(stepper: Stepper) -> Fields:
     """Where a stepper stands, with its events and the past of its dead times."""
-    system, engine = stepper._system, stepper._engine.fork()
-    rtol, atol = stepper._tolerances
-    if isinstance(atol, Mapping):
-        atol = {system.label(key): value for key, value in atol.items()}
-    past = engine.history
+    system, now = stepper._system, stepper._integration.checkpoint()
+    pieces = now.past.reshape(-1, 3 + len(system.delayed) * len(NODES))
+    values = pieces[:, 3:].reshape(len(pieces), len(system.delayed), len(NODES))
     return {
         "plant": system,
         "start": argument_fields(system, stepper._first),
-        "now": argument_fields(engine.system, engine.args),
-        "rtol": rtol,
-        "atol": atol,
-        "events": engine.events,
-        "conditions": engine.true,
-        "echoes": [list(echo) for echo in engine.echoes],
-        "past": past
-        and {
-            "before": past._before,
-            "starts": np.array(past._starts),
-            "lengths": np.array([length for length, _ in past._pieces]),
-            "coefficients": np.array([piece for _, piece in past._pieces]),
+        "now": argument_fields(now.system, now.args),
+        **dict(zip(("rtol", "atol"), stepper._accuracy, strict=True)),
+        "events": stepper.events,
+        "conditions": now.truths != 0,
+        "echoes": now.echoes.reshape(-1, 2),
+        "past": {
+            **dict(zip(("starts", "lengths", "jumps"), pieces[:, :3].T, strict=True)),
+            "nodes": NODES,
+            "values": values,
         },
     }
 
 
 def build_stepper(fields: Fields) -> Stepper:
     """A stepper that goes on from where the stored one stood."""
-    plant: StoredPlant = fields["plant"]
-    stepper = Stepper(*plant.arguments(fields["start"]), fields["rtol"], fields["atol"])
-    now: tuple[System, Floats] = plant.arguments(fields["now"])
-    engine = stepper._engine
-    engine._use(now[0])
-    engine.args, engine.events, engine.true = now[1], fields["events"], fields["conditions"]
-    engine.echoes = [tuple(echo) for echo in fields["echoes"]]
-    if engine.history and (past := fields["past"]):
-        engine.history._before, engine.history._starts = past["before"], past["starts"].tolist()
-        engine.history._pieces = list(zip(past["lengths"], past["coefficients"], strict=True))
+    plant, past = fields["plant"], fields["past"]
+    # The polynomials through the file's nodes, at the core's.
+    stored, ours = (np.vander(nodes, len(past["nodes"])) for nodes in (past["nodes"], NODES))
+    values = past["values"]
+    if not np.array_equal(past["nodes"], NODES):
+        values = values @ (ours @ np.linalg.inv(stored)).T
+    rows = values.reshape(len(values), len(plant.system.delayed) * len(NODES))
+    pieces = np.column_stack([past["starts"], past["lengths"], past["jumps"], rows])
+    system, args = plant.arguments(fields["now"])
+    now = Checkpoint(system, args, fields["conditions"], fields["echoes"], pieces)
+    stepper = Stepper(
+        plant.system, plant.arguments(fields["start"])[1], fields["rtol"], fields["atol"], now
+    )
+    stepper._events = fields["events"]
     return stepper

@@ -7,6 +7,7 @@ import pickle
 from typing import Any, BinaryIO
 
 import numpy as np
+from numpy.polynomial.chebyshev import chebval
 
 from flowsheet.exchange.storage.format1.foreign import foreign_class, foreign_object
 from flowsheet.exchange.storage.format1.names import RELEASED
@@ -159,37 +160,24 @@ class _Migration:
             "start": plant.arguments(convert(recipe["v"])),
             "settings": [[k - 1, value] for k, value in convert(schedule["settings"]).items()],
             "signals": [[k, *c.values()] for k, c in zip(moving, courses, strict=True)],
-            "restarts": convert(schedule["knots"]),
-            "longest_step": convert(schedule["longest_step"]),
             **dict(zip(("rtol", "atol", "watched"), convert(recipe["accuracy"].args), strict=True)),
-            "blocks": [
-                {"first": part.arguments(args), "slots": part.slots_at(places[1:]), "rows": rows}
-                for part, args, places, rows in spans
-            ],
+            "blocks": [part.block(args, places, rows) for part, args, places, rows in spans],
             "events": convert(old["_events"]),
         }
 
     def _stepper(self, old: Record) -> Fields:
         convert, engine = self.convert, old["_engine"]
-        plant, now, past = convert(old["_system"]), convert(engine["v"]), None
-        if (history := engine["history"]) is not None:
-            starts = np.array(convert(history["_starts"]))
-            # A step that failed may have left pieces from beyond the present.
-            pieces = convert(history["_pieces"])[: np.searchsorted(starts, now[0])]
-            past = {
-                "before": convert(history["_before"]),
-                "starts": starts[: len(pieces)],
-                "lengths": np.array([length for length, _ in pieces]),
-                "coefficients": np.array([coefficients for _, coefficients in pieces]),
-            }
+        plant, now = convert(old["_system"]), convert(engine["v"])
+        history = engine["history"] and convert(engine["history"].state)
         return {
             "plant": plant.stored,
             "start": plant.arguments(convert(old["_first"])),
             "now": convert(engine["system"]).arguments(now),
             **dict(zip(("rtol", "atol"), convert(old["_tolerances"]), strict=True)),
             "conditions": convert(engine["true"]),
-            **self._attributes(engine, "events echoes"),
-            "past": past,
+            "events": convert(engine["events"]),
+            "echoes": np.array(sorted(convert(engine["echoes"]))),
+            "past": _past(history, now[0]),
         }
 
     def _error(self, old: Record) -> Fields:
@@ -205,3 +193,23 @@ class _Migration:
             "notes": attributes.get("__notes__") or (),
             "partial": self.convert(attributes.get("partial")),
         }
+
+
+def _past(history: Fields | None, now: float) -> Fields:
+    """Chebyshev series of degree 8, each cut into parts that six values describe as well."""
+    nodes, parts = np.linspace(0, 1, 6), np.arange(8)
+    starts, lengths, values = [], [], []
+    if history:
+        starts, lengths, values = [-1.0], [1.0], [np.tile(history["_before"][:, None], len(nodes))]
+        for start, (length, series) in zip(history["_starts"], history["_pieces"], strict=True):
+            for part in parts if start < now else ():  # a step that failed may have left more
+                starts.append(start + length * part / len(parts))
+                lengths.append(length / len(parts))
+                values.append(chebval(2 * (part + nodes) / len(parts) - 1, series))
+    return {
+        "starts": np.array(starts),
+        "lengths": np.array(lengths),
+        "jumps": np.zeros(len(starts)),
+        "nodes": nodes,
+        "values": np.array(values) if history else np.zeros((0, 0, len(nodes))),
+    }

@@ -49,6 +49,12 @@ class PickledPlant:
         """The fields of a vector of arguments."""
         return {"t": args[0], "states": self._state_slots, "slots": self._slots, "values": args[1:]}
 
+    def block(self, args: Floats, places: Indices, rows: Floats) -> dict[str, Any]:
+        """The fields of a block of rows. Its loops' unknowns were only guesses, so they go."""
+        kept = places <= len(self._dae["constants"]) + len(self._state_slots)
+        slots = self.slots_at(places[kept][1:])
+        return {"first": self.arguments(args), "slots": slots, "rows": rows[:, kept]}
+
     @cached_property
     def stored(self) -> StoredPlant:
         """The plant, compiled by today's release."""

@@ -12,7 +12,8 @@ from typing import Any
 
 import numpy as np
 
-from flowsheet.exchange.storage.expressions import UNARY, NodeTable
+from flowsheet.compiler.nodes import UNARY, NodeTable
+from flowsheet.exchange.storage.expressions import table_fields
 from flowsheet.exchange.storage.refusals import UnreadableError
 
 # CasADi 3.8's mark, the version of the form, no debugging, and "a list of SX".
@@ -69,8 +70,8 @@ class Expressions:
             if isinstance(node := self.nodes[k], float):
                 new[k] = table.constant(node)
             else:
-                new[k] = table.operation(node[0], [new[operand] for operand in node[1]])
-        return table.fields(), [table.numbers([new[k] for k in column]) for column in columns]
+                new[k] = table.operation(node[0], *(new[operand] for operand in node[1]))
+        return table_fields(table), [table.numbers([new[k] for k in column]) for column in columns]
 
     def _take(self, code: str) -> Any:
         (value,) = struct.unpack_from(f"<{code}", self._data, self._at)

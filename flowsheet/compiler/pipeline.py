@@ -63,18 +63,18 @@ def compile_flat(flat: Flat, states: Sequence[str] | None = None) -> Compiled:
     return _solved(found, columns)
 
 
-def recompile(flat: Flat, states: Sequence[str], *, chosen: bool) -> Compiled:
-    """The ODE in the very states of an earlier compile, which the user may have `chosen`."""
+def recompile(
+    flat: Flat, states: Sequence[str], orders: Sequence[int], *, chosen: bool
+) -> Compiled:
+    """The ODE in the very states of an earlier compile, which the user may have `chosen`.
+
+    `der(x)` can name an unknown of its own, of order 0, or the derivative of `x`, of order 1.
+    """
     found, _ = _reduced(flat, states if chosen else ())
     residuals = found.reduced.residuals
-    columns = {name: residuals.dae.unknown_of(k) for name, k in flat.index.items()}
-    # A name such as `der(x)` can be an unknown's and a derivative's. A state has a derivative.
-    columns |= {
-        residuals.name(column): column
-        for column, (unknown, order) in enumerate(residuals.columns)
-        if (unknown, order + 1) in residuals.column_of
-    }
-    return _solved(found, tuple(columns[name] for name in states))
+    columns = {(name, 0): residuals.dae.unknown_of(k) for name, k in flat.index.items()}
+    columns |= {(residuals.name(k), order): k for k, (_, order) in enumerate(residuals.columns)}
+    return _solved(found, tuple(columns[state] for state in zip(states, orders, strict=True)))
 
 
 def _reduced(flat: Flat, states: Sequence[str]) -> tuple[Constraints, list[int]]:

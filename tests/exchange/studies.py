@@ -63,6 +63,20 @@ class Pendulum(Unit):
         yield Equation("rod", self.x**2 + self.y**2, 1)
 
 
+class Swing(Unit):
+    """The same pendulum, written with second derivatives."""
+
+    def __init__(self, name):
+        super().__init__(name)
+        self.x, self.y = self.variable("x", start=0.6), self.variable("y", start=-0.8)
+        self.pull = self.variable("pull")
+
+    def equations(self):
+        yield Equation("x", der(der(self.x)), -self.pull * self.x)
+        yield Equation("y", der(der(self.y)), -self.pull * self.y - 9.81)
+        yield Equation("rod", self.x**2 + self.y**2, 1)
+
+
 class Process(Unit):
     """y/u = 2 exp(−s)/(10 s + 1), and z/u = 1/(10 s + 1)."""
 
@@ -88,6 +102,12 @@ def raised(kind, call):
         error.__context__ = None
         return error.with_traceback(None)
     raise AssertionError("It did not fail.")
+
+
+def second_order():
+    model, times = compiled(Swing("bob")), [0, 0.5, 1]
+    high = model.simulate(times, start={"bob.x": 0.96, "bob.y": -0.28})
+    return model, model.check(), model.simulate(times), high
 
 
 def results():

@@ -1,8 +1,13 @@
 """What is saved, or was pickled by the first release, comes back whole."""
 
+import bz2
+import datetime as dt
+import enum
 import functools
+import gzip
 import io
 import json
+import lzma
 import math
 import os
 import pickle
@@ -11,10 +16,11 @@ import subprocess
 import sys
 import zipfile
 import zlib
-from pathlib import Path
+from pathlib import Path, PurePosixPath, PureWindowsPath
 
 import casadi
 import numpy as np
+import pandas as pd
 import pytest
 import studies
 from hypothesis import given
@@ -23,9 +29,19 @@ from plants import every_operation, lag, sketched
 from pytest import approx
 
 import examples
-from flowsheet import Equation, Flowsheet, ModelError, SolveError, der, load, save
+from flowsheet import (
+    Equation,
+    Flowsheet,
+    FlowsheetError,
+    FlowsheetWarning,
+    ModelError,
+    SolveError,
+    der,
+    load,
+    save,
+)
 from flowsheet.compiler import nodes
-from flowsheet.exchange.storage import expressions, refusals, results
+from flowsheet.exchange.storage import expressions, refusals, results, standard
 from units import Arrhenius
 
 PICKLES = Path(__file__).with_name("format1")
@@ -199,6 +215,104 @@ def test_chosen_states_stay(path):
     relations = lambda s: [Equation("x", der(s.x), -s.x), Equation("y", s.y, 2 * s.x)]  # noqa: E731
     save(path, sketched(relations, x=1, y=None).compile(states=["u.y"]))
     assert load(path).evaluate().derivatives == approx({"u.y": -2})
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_states_that_are_derivatives_stay(saved, path):
+    """`der(x)` names both an unknown and a derivative, and either can be the state."""
+    save(path, studies.second_order())
+    model, check, *runs = load(path if saved else PICKLES / "second_order.pickle")
+    assert str(model.check()) == str(check)
+    for run, height in zip(runs, (-0.8, -0.28), strict=True):
+        assert run._system is model._system
+        for point in run.final, run.at(0.7):
+            speed_squared = point["der(bob.x)"] ** 2 + point["der(bob.y)"] ** 2
+            assert speed_squared == approx(2 * 9.81 * (height - point["bob.y"]), abs=1e-5)
+
+
+@pytest.mark.parametrize("protocol", range(6))
+def test_a_pickle_of_any_protocol_may_begin_with_anything(protocol, path):
+    for item in ["x" * 5000, 1.5], (0.5,) * 2000, {"a": [1]}, "text", 3.5, None:
+        path.write_bytes(pickle.dumps(item, protocol))
+        assert load(path) == item
+    path.write_bytes(pickle.dumps(np.arange(3.0), protocol))
+    assert load(path).tolist() == [0, 1, 2]
+
+
+class Runaway(Exception):
+    pass
+
+
+class Mode(enum.Enum):
+    FAST = "fast"
+
+
+@pytest.mark.parametrize("protocol", [0, 2, 5])
+@pytest.mark.parametrize("module", [b"test_storage", b"gone_missing"])
+def test_an_error_of_any_class_keeps_its_words(module, protocol, path):
+    hot = Runaway("too hot")
+    hot.mode = Mode.FAST
+    hot.add_note("in case 3")
+    errors = [np.linalg.LinAlgError("singular"), hot, Runaway("too fast", Mode.FAST), 1.5]
+    path.write_bytes(pickle.dumps(errors, protocol).replace(b"test_storage", module))
+    *errors, number = load(path)
+    words = ["LinAlgError: singular", "Runaway: too hot", "Runaway: ('too fast', '<Mode>')"]
+    assert [(type(e), str(e)) for e in errors] == [(FlowsheetError, text) for text in words]
+    assert (errors[1].__notes__, number) == (["in case 3"], 1.5)
+    path.write_bytes(pickle.dumps([Mode.FAST], protocol).replace(b"test_storage", module))
+    with pytest.raises(ModelError, match=r"names `\w+\.Mode`"):
+        load(path)
+
+
+def test_dates_and_paths_come_back_equal(path):
+    noon = dt.datetime(2024, 5, 6, 12, 0, 1, 5)
+    east = noon.replace(tzinfo=dt.timezone(dt.timedelta(hours=2)))
+    items = [noon, east, noon.date(), east.timetz(), {dt.timedelta(-1, 2, 3): Path("a/b.csv")}]
+    items += [PureWindowsPath("C:/a"), PurePosixPath("/a"), slice(1, None), bytearray(b"a")]
+    items += [pd.Timestamp("2024-05-06 12:00:00.000000001"), pd.Timedelta("90 min")]
+    path.write_bytes(pickle.dumps(items))
+    save(path, load(path))
+    assert repr(load(path)) == repr(items)
+
+
+def test_a_path_that_was_pickled_on_another_system(path):
+    for kind in b"WindowsPath", b"PosixPath":
+        path.write_bytes(b"cpathlib\n" + kind + b"\np0\n(Vruns\nVa.csv\ntR.")
+        assert load(path) == Path("runs/a.csv")
+
+
+@pytest.mark.parametrize("protocol", [0, 2, 4])
+@pytest.mark.parametrize("picklers", [[0, 0, 0, 0], [0, 1, 2, 3], [0, 0, 1, 1]])
+def test_pickles_of_one_pickler_or_several(picklers, protocol, path):
+    cases = [{"flow": np.arange(k + 1.0), "name": "case"} for k in range(4)]
+    with path.open("wb") as file:
+        writers = [pickle.Pickler(file, protocol) for _ in picklers]
+        for k, case in zip(picklers, cases, strict=True):
+            writers[k].dump(case)
+    assert repr(load(path)) == repr(cases)
+
+
+def test_pickles_that_can_be_read_in_two_ways(path):
+    path.write_bytes(pickle.dumps(["a"], 4) + pickle.dumps(["x", "y", "x"], 4))
+    with pytest.warns(FlowsheetWarning, match="one `Pickler`"):
+        assert load(path) == [["a"], ["x", "y", "x"]]
+
+
+@pytest.mark.parametrize("module", [gzip, bz2, lzma])
+def test_a_compressed_file(module, path, monkeypatch):
+    save(path, fresh()["point"])
+    for whole in path.read_bytes(), (PICKLES / "point.pickle").read_bytes():
+        path.write_bytes(module.compress(whole))
+        assert load(path)["lag.x"] == approx(3)
+    monkeypatch.setattr(refusals, "LARGEST_FILE", 10_000)
+    for content, words in [
+        (module.compress(whole)[:-20], "is cut off"),
+        (module.compress(b"t,x"), "is not a flowsheet file"),
+        (module.compress(pickle.dumps(bytes(20_000))), "is too large"),
+    ]:
+        path.write_bytes(content)
+        with pytest.raises(ModelError, match=words):
+            load(path)
 
 
 def test_every_operation_is_stored():
@@ -404,4 +518,4 @@ def test_a_pickle_cannot_reach_through_what_it_may_name(path):
 
 def test_the_manual_names_every_kind():
     page = (Path(__file__).parents[2] / "docs/reference/file-format.md").read_text(encoding="utf-8")
-    assert [kind for kind in results.KINDS if f"`{kind}`" not in page] == []
+    assert [kind for kind in [*results.KINDS, *standard.BUILDERS] if f"`{kind}`" not in page] == []

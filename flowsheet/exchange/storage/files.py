@@ -13,6 +13,7 @@ from typing import Any, BinaryIO
 from flowsheet.compiler.pipeline import collector_paused
 from flowsheet.errors import ModelError
 from flowsheet.exchange.storage import archive
+from flowsheet.exchange.storage.compressed import unpacked
 from flowsheet.exchange.storage.refusals import UnreadableError, refuse_large
 from flowsheet.exchange.storage.values import decode, encode
 
@@ -48,7 +49,7 @@ def load(path: str | os.PathLike[str]) -> Any:
         raise ModelError(f"`{source}` {error}") from None
     try:
         with file, collector_paused():
-            return _read(file)
+            return _read(unpacked(file))
     except UnreadableError as error:
         raise ModelError(f"`{source}` {error}") from None
     except Exception as error:  # damage can trip any step, in any way

@@ -61,9 +61,11 @@ def plant_fields(system: System) -> dict[str, Any]:
         "units": [list(astuple(item)) for item in flat.sketch.items],
         "links": [list(astuple(link)) for link in flat.sketch.links],
         "states": list(system.state_names),
+        "state_orders": _orders(system)[system.slots_at(system.states)].tolist(),
         "states_were_chosen": any(not unknown.members for unknown in system.dae.unknowns),
         **{group: list(names) for group, names in system.interface._asdict().items()},
         "slots": _slot_names(system),
+        "orders": _orders(system),
     }
 
 
@@ -82,15 +84,18 @@ class StoredPlant:
 
     def __init__(self, fields: Mapping[str, Any]) -> None:
         states = tuple(fields["states"])
-        compiled = recompile(_flat(fields), states, chosen=fields["states_were_chosen"])
+        compiled = recompile(
+            _flat(fields), states, fields["state_orders"], chosen=fields["states_were_chosen"]
+        )
         interface = Interface(*(tuple(fields[group]) for group in Interface._fields))
         self.system = system = System(compiled, states, interface)
-        names = _slot_names(system)
-        self.slots = np.arange(len(names))
-        if names != fields["slots"]:
-            known = {name: int(system.dae.slots[k]) for name, k in system.flat.index.items()}
-            known |= {name: slot for slot, name in enumerate(names)}
-            self.slots = np.array([known.get(name, -1) for name in fields["slots"]], dtype=np.intp)
+        ours = list(zip(_slot_names(system), _orders(system).tolist(), strict=True))
+        theirs = list(zip(fields["slots"], fields["orders"].tolist(), strict=True))
+        self.slots = np.arange(len(ours))
+        if ours != theirs:
+            known = {(name, 0): int(system.dae.slots[k]) for name, k in system.flat.index.items()}
+            known |= {key: slot for slot, key in enumerate(ours)}
+            self.slots = np.array([known.get(key, -1) for key in theirs], dtype=np.intp)
 
     @cached_property
     def model(self) -> Model:
@@ -132,6 +137,12 @@ class StoredPlant:
 
 def _slot_names(system: System) -> list[str]:
     return [system.name(slot) for slot in range(len(system.position))]
+
+
+def _orders(system: System) -> Indices:
+    """Which derivative of its unknown each slot is. That tells apart the slots named `der(x)`."""
+    orders = [order for _, order in system.ode.residuals.columns]
+    return np.array([0] * system.constant_count + orders, dtype=np.int8)
 
 
 def _flat(fields: Mapping[str, Any]) -> Flat:

@@ -19,7 +19,7 @@ from flowsheet.errors import (
     SolveError,
     UnknownNameError,
 )
-from flowsheet.exchange.storage import runs
+from flowsheet.exchange.storage import runs, standard
 from flowsheet.linear.labelled import Labelled, Labels
 from flowsheet.linear.margins import Margins, Ultimate
 from flowsheet.linear.model import LinearModel
@@ -65,12 +65,12 @@ def describe(item: Any) -> tuple[str, Fields] | None:
     if package in ("flowsheet", "builtins", "scipy", "pint") and own.__name__ in KIND_OF_CLASS:
         kind = KIND_OF_CLASS[own.__name__]
         return kind, KINDS[kind].fields(item)
-    return None
+    return standard.describe(item)
 
 
 def build(kind: str, fields: Fields) -> Any:
     """A result from its kind and its fields."""
-    return KINDS[kind].build(fields)
+    return (standard.BUILDERS.get(kind) or KINDS[kind].build)(fields)
 
 
 def _read(item: Any, names: str) -> dict[str, Any]:
@@ -263,5 +263,13 @@ KINDS = {
         lambda fields: range(fields["start"], fields["stop"], fields["step"]),
     ),
     "bytes": Kind("bytes", lambda data: {"hex": data.hex()}, lambda f: bytes.fromhex(f["hex"])),
+    "bytearray": Kind(
+        "bytearray", lambda data: {"hex": data.hex()}, lambda f: bytearray.fromhex(f["hex"])
+    ),
+    "slice": Kind(
+        "slice",
+        lambda part: _read(part, "start stop step"),
+        lambda fields: slice(fields["start"], fields["stop"], fields["step"]),
+    ),
 }
 KIND_OF_CLASS = {kind.class_name: name for name, kind in KINDS.items()}

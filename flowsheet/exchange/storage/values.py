@@ -51,7 +51,8 @@ def decode(contents: Any, numbers: bytes) -> Any:
 
 
 USUAL_ADVICE = (
-    "A file holds models, results, signals, numbers, text and arrays, alone or in lists and dicts."
+    "A file holds models, results, signals, numbers, text, dates, paths and arrays, alone or in "
+    "lists and dicts."
 )
 ADVICE = {
     "Flowsheet": "Save its model, `plant.compile()`.",

@@ -6,7 +6,7 @@ They stand for what users stored with that release, so they are never written ag
 import pickle
 from pathlib import Path
 
-from studies import results
+from studies import results, second_order
 
 
 def write(name, item, protocol=pickle.DEFAULT_PROTOCOL):
@@ -17,6 +17,7 @@ if __name__ == "__main__":
     found = results()
     for name, item in found.items():
         write(name, item)
+    write("second_order", second_order())
     for protocol in 0, 2, 5:
         together = {name: found[name] for name in ("model", "point", "run", "linear", "analyses")}
         write(f"protocol{protocol}", together, protocol)

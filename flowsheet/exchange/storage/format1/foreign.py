@@ -11,8 +11,9 @@ from typing import Any
 import numpy as np
 
 from flowsheet.exchange.storage.format1.names import CALLED
-from flowsheet.exchange.storage.format1.records import Record
+from flowsheet.exchange.storage.format1.records import Record, Stranger
 from flowsheet.exchange.storage.results import build
+from flowsheet.exchange.storage.standard import PURE_PATHS
 
 Convert = Callable[[Any], Any]
 PLAIN = {kind.__name__: kind for kind in (complex, range, slice, set, frozenset)}
@@ -20,6 +21,8 @@ PLAIN = {kind.__name__: kind for kind in (complex, range, slice, set, frozenset)
 
 def foreign_class(kind: type[Record]) -> Any:
     """A class or a function that is safe to call."""
+    if issubclass(kind, Stranger):
+        raise kind.refusal()
     if kind.name not in CALLED.get(kind.module, "").split():
         raise ValueError(f"`{kind.name}` is out of place")
     return getattr(importlib.import_module(kind.module), kind.name)
@@ -31,6 +34,10 @@ def foreign_object(record: Record, convert: Convert) -> Any:
         return _numpy(record, convert)
     if record.module in CALLED:
         return _called(record, convert)
+    if record.module == "pathlib":  # which may be of another operating system
+        system = "windows" if "Windows" in record.name else "posix"
+        text = PURE_PATHS[system](*record.args).as_posix()
+        return build("path", {"text": text, "pure": system if "Pure" in record.name else None})
     match record.name:
         case "csr_array":
             parts = {key: convert(record[key]) for key in ("data", "indices", "indptr")}

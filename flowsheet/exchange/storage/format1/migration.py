@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import importlib
-import pickle
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -12,8 +11,9 @@ from numpy.polynomial.chebyshev import chebval
 from flowsheet.exchange.storage.format1.foreign import foreign_class, foreign_object
 from flowsheet.exchange.storage.format1.names import RELEASED
 from flowsheet.exchange.storage.format1.plants import PickledPlant
-from flowsheet.exchange.storage.format1.records import Record, read_records
-from flowsheet.exchange.storage.refusals import CUT_OFF, FOREIGN, UnreadableError
+from flowsheet.exchange.storage.format1.records import Record, Stranger
+from flowsheet.exchange.storage.format1.sequence import read_all
+from flowsheet.exchange.storage.refusals import UnreadableError
 from flowsheet.exchange.storage.results import ERRORS, build
 
 Fields = dict[str, Any]
@@ -43,23 +43,8 @@ TUPLES = {
 
 def migrate(file: BinaryIO) -> Any:
     """What a file of pickles holds: the one object, or a list of several in a row."""
-    head, size = file.read(4096), file.seek(0, 2)
-    is_binary = head[:1] == b"\x80" and head[1:2] in b"\x02\x03\x04\x05"
-    if not is_binary and not (b"cflowsheet." in head and head[:1] in b"(c]}"):
-        raise UnreadableError(FOREIGN)
-    file.seek(-1, 2)
-    if file.read() != b".":  # with which every pickle ends
-        raise UnreadableError(CUT_OFF)
-    file.seek(0)
-    items = []
-    while file.tell() < size:
-        try:
-            items.append(read_records(file))
-        except (EOFError, pickle.UnpicklingError) as error:
-            if isinstance(error, EOFError) or "exhausted" in str(error):
-                raise UnreadableError(CUT_OFF) from None
-            raise
-    return _Migration().convert(items if len(items) > 1 else items[0])
+    items = read_all(file, lambda records: _Migration().convert(records))
+    return items if len(items) > 1 else items[0]
 
 
 class _Migration:
@@ -82,7 +67,13 @@ class _Migration:
             return {self.convert(key): self.convert(value) for key, value in old.items()}
         if not isinstance(old, Record):
             return type(old)(map(self.convert, old))
-        if old.name in ERRORS or old.name.startswith("unpickle_exception"):
+        if isinstance(old, Stranger) and not old.is_error():
+            raise old.refusal()
+        if (
+            isinstance(old, Stranger)
+            or old.name in ERRORS
+            or old.name.startswith("unpickle_exception")
+        ):
             return build("error", self._error(old))
         if old.module not in RELEASED:
             return foreign_object(old, self.convert)
@@ -181,18 +172,30 @@ class _Migration:
         }
 
     def _error(self, old: Record) -> Fields:
-        kind, arguments, attributes = old.name, old.args, dict(old.state or {})
-        if kind == "unpickle_exception":
-            kind, arguments = old.args[0].name, old.args[1]
-        elif kind == "unpickle_exception_with_attrs":
-            kind, given = old.args[0].name, old.args[1]
+        """An error of a class that is neither ours nor Python's keeps its name and its words."""
+        kind, arguments = type(old), old.args
+        attributes = old.state if isinstance(old.state, dict) else {}
+        if old.name == "unpickle_exception":
+            kind, arguments = old.args[:2]
+        elif old.name == "unpickle_exception_with_attrs":
+            kind, given = old.args[:2]
             arguments, attributes = given["args"], given.get("__dict__", {}) | given | attributes
+        name, arguments = kind.name, [self._argument(argument) for argument in arguments]
+        if issubclass(kind, Stranger):
+            words = f"{name.rpartition('.')[2]}: {Exception(*arguments)}"
+            name, arguments, attributes = "FlowsheetError", [words], attributes | {"partial": None}
         return {
-            "class": kind,
-            "arguments": self.convert(arguments),
+            "class": name,
+            "arguments": arguments,
             "notes": attributes.get("__notes__") or (),
             "partial": self.convert(attributes.get("partial")),
         }
+
+    def _argument(self, old: Any) -> Any:
+        try:
+            return self.convert(old)
+        except UnreadableError:
+            return f"<{getattr(old, 'name', type(old).__name__)}>"
 
 
 def _past(history: Fields | None, now: float) -> Fields:

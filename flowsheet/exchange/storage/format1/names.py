@@ -1,4 +1,4 @@
-"""All that a pickle of format 1 may name, at any depth. Anything else is refused."""
+"""All that a pickle of format 1 may name, at any depth. Other classes are refused, but errors."""
 
 from __future__ import annotations
 
@@ -58,6 +58,7 @@ READ = {
     "builtins": "bytearray bytes complex dict float frozenset getattr int list object range set "
     "slice str tuple " + " ".join(PYTHONS_ERRORS),
     "collections": "OrderedDict defaultdict",
+    "pathlib": "PosixPath PurePosixPath PureWindowsPath WindowsPath",
     "copyreg": "_reconstructor",
     "_codecs": "encode",
     "numpy": "array dtype ndarray",
@@ -72,10 +73,9 @@ READ = {
     "tblib.pickling_support": "unpickle_exception unpickle_exception_with_attrs unpickle_traceback",
 }
 
-# These are called: they only put together a date, a path or a table, as `to_pandas` gives.
+# These are called: they only put together a date or a table, as `to_pandas` gives.
 CALLED = {
     "datetime": "date datetime time timedelta timezone",
-    "pathlib": "PosixPath PurePosixPath PureWindowsPath WindowsPath",
     "pandas": "DataFrame DatetimeIndex Index MultiIndex RangeIndex Series StringDtype "
     "TimedeltaIndex",
     "pandas.arrays": "DatetimeArray StringArray TimedeltaArray",

@@ -75,7 +75,9 @@ class PickledPlant:
         families = zip(["equations", *COLUMNS.split()[4:]], flat["labels"].args[3:], strict=True)
         unknowns, sketch = [unknown.args for unknown in self._dae["unknowns"]], flat["sketch"]
         slots = [quantities["name"][k] for k in self._dae["constants"]]
-        slots += ["der(" * n + unknowns[k][0] + ")" * n for k, n in self._residuals["columns"]]
+        derivatives = self._residuals["columns"]
+        slots += ["der(" * n + unknowns[k][0] + ")" * n for k, n in derivatives]
+        orders = np.array([0] * len(self._dae["constants"]) + [n for _, n in derivatives])
         return StoredPlant(
             {
                 "name": sketch["name"],
@@ -92,10 +94,12 @@ class PickledPlant:
                 "units": [[item["name"], item["kind"], item["icon"]] for item in sketch["items"]],
                 "links": [[link[key] for key in LINK] for link in sketch["links"]],
                 "states": self._states,
+                "state_orders": orders[self._state_slots].tolist(),
                 "states_were_chosen": any(not members for _, members, *_ in unknowns),
                 **dict(
                     zip(("inputs", "disturbances", "outputs"), self._interface.args, strict=True)
                 ),
                 "slots": slots,
+                "orders": orders,
             }
         )

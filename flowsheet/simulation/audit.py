@@ -33,8 +33,8 @@ if TYPE_CHECKING:
 class BalanceAudit(Terms):
     """One balance over a run: change = inflow − outflow + generation + jumps + error.
 
-    `jumps` is what events added. `relative_error` is the error over the largest of the terms
-    and the holdups, or of what a hundredth of the states' scales would hold if that is more.
+    `jumps` is what events added. `relative_error` is the error over the largest of the terms and
+    of the holdup during the run. An empty holdup counts as a hundredth of its states' scales.
     """
 
     name: str
@@ -97,11 +97,13 @@ def audit(problem: InitialValueProblem, last: tuple[System, Floats]) -> Audit:
     rows, end = balance_rows(problem.system), float(last[1][0])
     key, count = tuple(rows.values()), len(rows)
     flows, jumps, first, reached = np.zeros((3, count)), np.zeros(count), None, None
+    largest = _least_sizes(problem, key)
     integration = Integration(problem, recording=Recording.AT_NODES, span=end or np.inf)
     with suppress(SolveError):  # a run that failed is repeated up to the same failure
         for block in filter(None, integration.advance(end)):
             terms = _terms(block._replace(columns=block.columns[:, 1:]), key, problem)
             flows += np.tensordot(block.columns[:, 0], terms[:, 1:], axes=1)
+            largest = np.fmax(largest, np.abs(terms[:, 0]).max(axis=0))
             begins, ends = terms[:: len(NODES), 0], terms[len(NODES) - 1 :: len(NODES), 0]
             jumps += (begins[1:] - ends[:-1]).sum(axis=0) + (
                 0 if reached is None else begins[0] - reached
@@ -110,7 +112,7 @@ def audit(problem: InitialValueProblem, last: tuple[System, Floats]) -> Audit:
     final = terms_function(last[0], key)(last[1])[:count]
     first = final if first is None else first
     error = final - first - (flows[0] - flows[1] + flows[2]) - jumps
-    sizes = np.fmax(np.abs([first, final, *flows]).max(axis=0), _least_sizes(*last, key))
+    sizes = np.fmax(np.abs([final, *flows]).max(axis=0), largest)
     relative = np.abs(error) / np.where(sizes, sizes, 1)
     table = np.array([final - first, *flows, jumps, error, relative]).T.tolist()
     return Audit({name: BalanceAudit(name, *row) for name, row in zip(rows, table, strict=True)})
@@ -125,8 +127,9 @@ def _terms(block: OutputBlock, rows: tuple[int, ...], problem: InitialValueProbl
     return terms.reshape(len(terms), 4, len(rows))
 
 
-def _least_sizes(system: System, args: Floats, rows: tuple[int, ...]) -> Floats:
+def _least_sizes(problem: InitialValueProblem, rows: tuple[int, ...]) -> Floats:
     """The holdups at the size below which the tolerances are absolute, as for an empty tank."""
+    system, args = problem.system, problem.args
     least = 0.01 * system.scales(args).own[system.slots_at(system.states)]
     lifted = args.copy()
     lifted[system.states] = np.maximum(np.abs(args[system.states]), least)

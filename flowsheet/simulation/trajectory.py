@@ -55,7 +55,12 @@ class Trajectory(Tabulated):
         return self._times * self._restatement.time.factor
 
     def __getitem__(self, key: Any) -> Floats:
-        return self._shown([key])[:, 0]
+        slot = self._system.slot(key)
+        if (column := self._plain_columns.get(slot)) is None:
+            return self._shown([key])[:, 0]
+        values = self._blocks[0].columns[:, column]
+        scale = self._restatement.scale(self._system.measures[slot])
+        return np.asarray(values * scale.factor + scale.offset)
 
     def __contains__(self, key: Any) -> bool:
         return self._system.knows(key)
@@ -167,6 +172,19 @@ class Trajectory(Tabulated):
     @cached_property
     def _times(self) -> Floats:
         return np.concatenate([block.columns[:, 0] for block in self._blocks])
+
+    @cached_property
+    def _plain_columns(self) -> dict[int, int]:
+        """By slot, the columns of the states that kept within their limits, to be read as they are."""
+        if len(self._blocks) > 1:
+            return {}
+        system, _, places, columns = self._blocks[0]
+        slots = system.slots_at(places)
+        inside = (columns.min(axis=0) >= system.low[slots]) & (
+            columns.max(axis=0) <= system.high[slots]
+        )
+        plain = np.flatnonzero(inside & np.isin(places, system.states))
+        return dict(zip(slots[plain].tolist(), plain.tolist(), strict=True))
 
     @cached_property
     def _replay(self) -> Replay:

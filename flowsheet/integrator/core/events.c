@@ -111,10 +111,8 @@ void set_first_truths(fs_run *run)
     if (!run->events) return;
     spread_arguments(run);
     execute(run, CONDITIONS, 0);
-    for (int k = 0; k < run->events; k++)
-        TABLE(run, FS_TRUTHS)
-        [k] =
-            OUTPUT(run, CONDITIONS, k)[0] != 0 && run->tables[FS_EVENT_KINDS].at[k] == FS_ON_CHANGE;
+    for (int k = 0; k < run->events; k++) TABLE(run, FS_TRUTHS)
+    [k] = OUTPUT(run, CONDITIONS, k)[0] != 0 && run->tables[FS_EVENT_KINDS].at[k] == FS_ON_CHANGE;
 }
 
 static void note_any_root_change(fs_run *run)

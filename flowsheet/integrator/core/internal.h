@@ -191,7 +191,7 @@ struct fs_run {
     Program programs[PROGRAM_COUNT];
     Lanes *registers; /* the first are the arguments */
     Signal *signals;
-    bool lags_need_loops, lags_vary;
+    bool lags_need_loops, lags_vary, has_switches;
 
     /* The present. Time is t + t_rest, so that the shortest step still adds to it. */
     List lists[FS_RUN_TABLES];
@@ -227,7 +227,7 @@ struct fs_run {
     Method method;
     Sparse newton;
     bool has_jacobian, is_noisy;
-    double *rates, *end_rates, *end_jacobian, *other_jacobian, *atol, *tolerances, *weights;
+    double *rates, *end_rates, *end_jacobian, *other_jacobian, *atol, *tolerances, *weights, *noise;
     Lanes *residuals, *increments, *other_increments;
     Triple *vector;
 

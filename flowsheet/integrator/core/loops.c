@@ -121,6 +121,9 @@ static double damp(fs_run *run, int lane, int loop, double norm)
         else if (beyond) short_of = share;
         if (share * norm < DBL_EPSILON) break;
     }
+    /* From the steep side of a corner every step is far too short: go round it, and look again. */
+    if (!beyond && norm > 100 * DBL_EPSILON && (next = try_share(run, lane, loop, 1)) < 1.01 * norm)
+        return larger(next, CONVERGED);
     /* From the flat side of a corner every step is far too long: bisect, to just round the corner.
      */
     while (beyond && (beyond - short_of) * norm > DBL_EPSILON &&
@@ -239,6 +242,17 @@ bool solve_loops(fs_run *run, int lane, bool afresh)
     return true;
 }
 
+/* Whether the point in lane 0 is much further from being a root than the `earlier` one is. */
+static bool lies_between_roots(fs_run *run, const double *earlier)
+{
+    if (is_root(run, 0, EVERY_LOOP)) return false;
+    set_moving(run, earlier);
+    execute(run, RESIDUALS, 0);
+    for (int i = 0; i < run->torn; i++)
+        if (fabs(run->loop_residuals[i]) > 1000 * fabs(OUTPUT(run, RESIDUALS, i)[0])) return true;
+    return false;
+}
+
 /* The first loop whose `roots` are not on the branch of those in some `earlier` arguments, or −1.
  *
  * They are solved for back there. On one branch that returns to the earlier roots, but beyond a
@@ -257,7 +271,7 @@ int changed_root(fs_run *run, const double *earlier, const double *roots)
             changed = run->tables[FS_LOOPS].at[i];
         ROOT(run, i, 0) = 0.618 * old + 0.382 * ROOT(run, i, 0);
     }
-    if (changed >= 0 && is_root(run, 0, EVERY_LOOP)) changed = -1;
+    if (changed >= 0 && !lies_between_roots(run, earlier)) changed = -1;
     set_moving(run, run->arguments);
     return changed;
 }

@@ -117,6 +117,7 @@ static void build_switches(Builder *b, ProgramName name, Scan *scan)
         if (!(depends & ~ON_HELD) || is_timer != (name == TIMERS)) continue;
         scan->flags[scan->count] = switches.at[k + 1] | (depends & ON_TIME ? READS_TIME : 0);
         b->wanted[scan->count++] = switches.at[k];
+        b->run->has_switches |= !is_timer && switches.at[k + 1] & FS_IN_RATES;
     }
     for (int k = 0; name == INDICATORS && k < margins.count; k++) {
         if (!(b->depends[margins.at[k]] & ~ON_HELD)) continue;

@@ -36,8 +36,8 @@ static const double T_INVERSE[STAGES][STAGES] = {
 /* clang-format on */
 
 static const double NEWTON_TOLERANCE = 0.003, START_WEIGHT = 0.3;
-static const double MOST_NOISE = 1e4; /* tolerances that rounding may excuse */
-enum { MOST_ITERATIONS = 10 };
+static const double MOST_NOISE = 0.01; /* of a state's size, that rounding may excuse */
+enum { MOST_ITERATIONS = 10, RENEWALS = 2 };
 
 /* Row j holds what the increment of stage j adds to each lane. */
 typedef Lanes Matrix[STAGES];
@@ -167,7 +167,8 @@ static void solve_for_states(fs_run *run)
  * film in an empty tank, whose flows come from a small head in a large pressure. */
 static void allow_for_rounding(fs_run *run)
 {
-    /* One who asks for nearly all digits gets short steps first, over which rounding averages out. */
+    /* One who asks for nearly all digits gets short steps first, over which rounding averages out.
+     */
     if (run->rtol < 1e-11 && run->h > 2e-5 * (run->end - run->t)) return;
     if (!load(run, 0, 0)) return;
     for (int k = 0; k < run->moving_count; k++) {
@@ -187,8 +188,10 @@ static void allow_for_rounding(fs_run *run)
     for (int i = 0; i < run->states; i++) {
         Triple e = run->vector[i];
         double noise = 10 * largest_stage((Lanes){e.re[0], e.re[1], e.im[0], e.im[1], e.real});
+        /* It comes and goes with the last bit of a root, so it is forgotten only slowly. */
+        double size = fabs(run->y[i]) + run->atol[i] / run->rtol;
+        noise = run->noise[i] = smaller(MOST_NOISE * size, fmax(noise, 0.8 * run->noise[i]));
         if (!(noise > 0.01 * run->tolerances[i])) continue;
-        noise = smaller(noise, MOST_NOISE * run->tolerances[i]);
         run->atol[i] += noise;
         run->tolerances[i] += noise;
         run->is_noisy = true;
@@ -243,30 +246,47 @@ static double find_increments(fs_run *run, Lanes *increments)
     return norm;
 }
 
+static void apply_increments(fs_run *run)
+{
+    for (int i = 0; i < run->states; i++)
+        EACH_LANE(lane) run->Z[i][lane] += run->increments[i][lane];
+}
+
 /* Solve for Z. Give the last residual and increment, of which the increment has been applied. */
-static bool iterate(fs_run *run, double *residual, double *norm)
+static bool converge(fs_run *run, double *residual, double *norm)
 {
     double last_norm = INFINITY, last_residual = INFINITY;
     for (int iteration = 1; iteration <= MOST_ITERATIONS; iteration++) {
         TABLE(run, FS_COUNTS)[FS_ITERATIONS]++;
+        *norm = INFINITY;
         if (isnan(*residual = find_residuals(run))) return false;
         if ((*norm = find_increments(run, run->increments)) == INFINITY) break;
-        for (int i = 0; i < run->states; i++)
-            EACH_LANE(lane) run->Z[i][lane] += run->increments[i][lane];
         double rate = iteration > 1 ? *norm / last_norm : 0.5, tolerance = NEWTON_TOLERANCE;
         bool has_converged = *norm <= 10 && *norm * rate <= tolerance * (1 - rate);
         bool is_rounding = iteration > 1 && *norm <= 0.1 && !(rate < 0.5);
+        bool is_too_slow = !(rate < 1) || *norm * pow(rate, MOST_ITERATIONS - iteration) > 0.1;
+        if (iteration > 1 + (rate < 2) && *norm > 0.1 && is_too_slow && !has_converged) break;
+        apply_increments(run);
         /* A nearly dry tank's outflow feels errors in its level far below the level's tolerance. */
         double fall = iteration > 1 ? *residual / last_residual : 0.4;
         bool flows_improve = *residual * fall > 30 && fall < 0.5 && iteration < MOST_ITERATIONS;
         if ((has_converged || is_rounding) && !flows_improve) return true;
-        bool is_too_slow = !(rate < 1) || *norm * pow(rate, MOST_ITERATIONS - iteration) > 0.1;
-        if (iteration > 1 + (rate < 2) && *norm > 0.1 && is_too_slow) break;
         last_norm = *norm;
         last_residual = *residual;
     }
     run->cause = FS_STALLED;
     return false;
+}
+
+/* A step that begins at a corner needs the Jacobian from beyond it, where the stages have gone. */
+static bool iterate(fs_run *run, double *residual, double *norm)
+{
+    for (int renewals = 0; !converge(run, residual, norm); renewals++)
+        if (!run->has_switches || renewals == RENEWALS || *norm == INFINITY ||
+            !differentiate(run, NODES[4 - renewals], NULL, run->other_jacobian) ||
+            !factor_for(run, run->other_jacobian, run->h))
+            return false;
+    return true;
 }
 
 /* The defects, inside and at the beginning, become errors through (γ/h − J)⁻¹, which damps those
@@ -309,6 +329,29 @@ static bool jacobians_agree(const fs_run *run)
     return true;
 }
 
+/* Whether the rates at the stages agree with the polynomial, for the states that are next to
+ * nothing. An increment far below its tolerance can take an empty tank's level round the corner of
+ * its outflow. The level is none the worse, but the flow that is read from it is. */
+static bool flows_are_settled(fs_run *run)
+{
+    if (!run->has_switches || run->rejections > 3) return true;
+    for (int round = 0; round < 3; round++) {
+        bool is_found = false, is_settled = true;
+        for (int i = 0; i < run->states && is_settled; i++) {
+            if (fabs(run->y[i] + run->Z[i][STAGES - 1]) > 1e4 * run->atol[i] ||
+                !largest_stage(run->increments[i]))
+                continue;
+            if (!is_found && isnan(find_residuals(run))) return false;
+            is_found = true;
+            is_settled = run->h * largest_stage(run->residuals[i]) <= 30 * run->tolerances[i];
+        }
+        if (is_settled) return true;
+        if (!(find_increments(run, run->increments) < 1)) break;
+        apply_increments(run);
+    }
+    return false;
+}
+
 /* Take a step of length h from the predicted Z. Return its error in tolerances, or NaN if the
  * iteration failed. */
 double radau_step(fs_run *run)
@@ -321,10 +364,12 @@ double radau_step(fs_run *run)
     run->cause = FS_STALLED;
     if (error > 1) return error;
     if (!differentiate(run, 1, run->end_rates, run->end_jacobian)) return NAN;
-    if (jacobians_agree(run)) return error;
-    if (!factor_for(run, run->end_jacobian, run->h)) return NAN;
-    if (residual > 1 && find_increments(run, run->other_increments) > 2 * norm + 1) return NAN;
-    return larger(error, estimate_error(run) / 3);
+    if (!jacobians_agree(run)) {
+        if (!factor_for(run, run->end_jacobian, run->h)) return NAN;
+        if (residual > 1 && find_increments(run, run->other_increments) > 2 * norm + 1) return NAN;
+        error = larger(error, estimate_error(run) / 3);
+    }
+    return error > 1 || flows_are_settled(run) ? error : NAN;
 }
 
 /* The error that the polynomial's defect makes between two values of θ, in tolerances.

@@ -9,6 +9,7 @@
 #include "internal.h"
 
 enum { BUDGET = 400, FINE = 24 }; /* the parts and crossings of one scan; cells of one part */
+static const double CLIPPED = 0.99 * LEEWAY; /* so that a run which stops can still be clipped */
 
 void build_scan(fs_run *run, Scan *s)
 {
@@ -70,10 +71,9 @@ static void find_noise(fs_run *run, Scan *s)
     memset(s->noise, 0, sizeof(double) * (size_t)s->count);
     measure_noise(run, s->program, 0, s->noise);
     measure_noise(run, s->program, s->end, s->noise);
-    /* A run that stops at a limit ends just within what may be clipped. */
     for (int k = 0; k < s->count; k++)
         if (s->flags[k] & IS_MARGIN)
-            s->offsets[k] = 0.99 * LEEWAY * s->noise[k] + run->rounding[s->margins[k]];
+            s->offsets[k] = CLIPPED * s->noise[k] + run->rounding[s->margins[k]];
 }
 
 /* Newton's divided differences on the nodes. */
@@ -132,6 +132,18 @@ static Verdict add_turning_points(Scan *s, const Lanes c, double near, double ro
     return verdict;
 }
 
+/* The commonest margin is a state itself, whose uncertainty is known with no evaluation. */
+static bool is_a_state(const fs_run *run, Scan *s, int k)
+{
+    const Program *program = &run->programs[s->program];
+    if (!(s->flags[k] & IS_MARGIN) || program->outputs[k] >= run->argument_count) return false;
+    for (int i = run->states; i < run->unknowns; i++)
+        if (run->places[i] == program->outputs[k]) return false;
+    s->noise[k] = TABLE(run, FS_LIMIT_ATOL)[program->outputs[k]];
+    s->offsets[k] = CLIPPED * s->noise[k];
+    return true;
+}
+
 static Verdict judge(fs_run *run, Scan *s, int k)
 {
     const double *values = s->values[k];
@@ -150,7 +162,7 @@ static Verdict judge(fs_run *run, Scan *s, int k)
         return CLEAR;
     if (!isfinite(range)) return CLOSE;
 
-    find_noise(run, s);
+    if (s->has_noise || !is_a_state(run, s, k)) find_noise(run, s);
     low += s->offsets[k];
     high += s->offsets[k];
     /* A plant may rest on a corner. Which side it is on is then beyond the tolerances. */

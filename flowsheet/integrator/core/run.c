@@ -39,6 +39,7 @@ static void make_room(fs_run *run)
         {&run->atol, n},
         {&run->tolerances, n},
         {&run->weights, n},
+        {&run->noise, n},
         {&run->end_jacobian, nonzeros},
         {&run->other_jacobian, nonzeros},
         {&run->loop_guess, run->torn},

@@ -243,7 +243,11 @@ class System:
         for slot, unknown in enumerate(self.dae.unknowns, self.constant_count):
             fallback = self.flat.quantities[unknown.members[0]].guess if unknown.members else 0
             declared[slot] = abs(unknown.guess or fallback or 0)
-        return NominalValues(self.measures, declared, self.constant_count)
+        # A rate is rounding at rest, which says nothing of its size.
+        count = self.constant_count + len(self.dae.unknowns)
+        declared[count:] = 1
+        measures = self.measures[:count] + ["rate"] * (len(declared) - count)
+        return NominalValues(measures, declared, self.constant_count)
 
     @cached_property
     def _packed(self) -> bytes:

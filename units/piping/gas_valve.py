@@ -9,7 +9,7 @@ from casadi import SX, fmax, fmin, if_else, sqrt
 from flowsheet import Equation, Relation, Value, usually
 from units.chemistry.fluids import require_fluid
 from units.chemistry.molar import IdealGas, mean, mole_fractions
-from units.piping.valves import coefficient, signed_root
+from units.piping.valves import WATER_DENSITY, coefficient, signed_root
 from units.streams.manifold import Manifold
 from units.streams.ports import Contents, Stream
 
@@ -52,7 +52,7 @@ class GasValve(Manifold):
         self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
         self.opening = self.input("opening", opening, "1", low=0, high=1)
         self.xT = self.parameter("xT", xT, "1", positive=True, high=1)
-        self.water_density = self.parameter("water_density", 1000, "kg/m^3", positive=True)
+        self.water_density = self.parameter("water_density", WATER_DENSITY, "kg/m^3", positive=True)
         self.N = self.variable("N", "mol/s")
         self.density = self.variable("density", "kg/m^3")
         self.gamma, self.x_choked, self.x, self.Y = (

@@ -9,6 +9,7 @@ from casadi import SX, fabs, if_else
 
 from flowsheet import Balance, Equation, ModelError, Relation, Value, to_si, usually
 from units.chemistry.fluids import GRAVITY, Liquid, require_fluid
+from units.streams.inertia import HALTING_TIME
 from units.streams.manifold import Manifold
 from units.streams.ports import pass_through
 
@@ -23,8 +24,10 @@ class Pipe(Manifold):
 
     `friction` is Darcy's factor, taken as constant, and `rise` is the outlet's height above the
     inlet. The flow starts at `F0`, or at rest, and halts if the vessel upstream runs dry.
-    Temperature and composition pass through at once; for their travel time, add a `PlugFlow`. A
-    `Valve` in the same line must not shut tight, since a rigid liquid would take infinite pressure.
+    Temperature and composition pass through at once; for their travel time, add a `PlugFlow`.
+
+    Valves in its line shut tight. While one closes, the pressures show the surge of a rigid column.
+    If it shuts at once, the flow dies away in a millisecond, and they leave out that blow.
 
     State: `F`, unless the line's flow is set elsewhere. Variable: `a`.
     Parameters: `length`, `diameter`, `friction`, and `rise` and `g` if there is a rise.
@@ -67,7 +70,8 @@ class Pipe(Manifold):
         momentum = density * self.length * F
         loss = self.friction * self.length / self.diameter * density * F * fabs(F) / (2 * a**2)
         supply = if_else(F >= 0, inlet.supply, outlet.back.supply)
-        braking = usually(0, momentum / BRAKING_TIME * (1 - supply) ** 2 / (supply + 1e-7))
+        running_dry = (1 - supply) ** 2 / (supply + 1e-7) / BRAKING_TIME
+        braking = usually(0, momentum * if_else(inlet.blocked, 1 / HALTING_TIME, running_dry))
         yield Balance(
             "momentum",
             momentum,

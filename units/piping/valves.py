@@ -8,23 +8,38 @@ from casadi import SX, fabs, fmax, fmin, if_else, sign, sqrt
 
 from flowsheet import Equation, ModelError, Relation, Value, flow_coefficient, usually, warn
 from units.chemistry.fluids import Fluid
+from units.streams.inertia import Seat
 from units.streams.manifold import Manifold
 from units.streams.ports import Inlet, Outlet, pass_through
 
 BAND = 0.01  # Pa: within this of no pressure drop, a cubic stands in for the square root
 LARGEST_PLAIN_CV = 0.05
-LEAST_LEAK = 1e-6
+WATER_DENSITY = 1000  # kg/m³: that of the liquid with which a valve is rated
+ALL_BUT_SHUT = 1e-6  # of full flow: below this, a valve begins to hold a pipe's flow by its rate
 SEATED = 0.01  # the opening below which an equal-percentage valve closes in a straight line
 
 
-class Valve(Manifold):
+class RatedValve(Manifold):
+    """The base of the valves for liquids. How its `Cv` is given decides whether density counts."""
+
+    def __init__(self, name: str, fluid: Fluid, Cv: Value | None, Kv: Value | None) -> None:
+        super().__init__(name, fluid, 1, 1)
+        self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
+        self._lightness: SX | int = 1  # the inverse of the specific gravity
+
+    def _root(self, boost: SX | float = 0) -> SX:
+        return root_of_drop(self.inlet, self.outlet, boost, self._lightness)
+
+
+class Valve(RatedValve):
     """A linear valve for a liquid, which can shut, and through which the flow can reverse.
 
         F = Cv · opening · √Δp
 
-    The law is exact where |Δp| > 0.01 Pa. Inside that band a cubic keeps its slope finite.
     `Cv` is the textbooks', in m³/s/√Pa; write a US datasheet's as "12 gpm/psi^0.5". `Kv` is the
     trade's: the m³/h of water that pass at a drop of 1 bar.
+
+    The law is exact where |Δp| > 0.01 Pa. Inside that band a cubic keeps its slope finite.
 
     Input: `opening`, from 0 to 1. Variable: `F`. Parameter: `Cv`.
     """
@@ -40,8 +55,7 @@ class Valve(Manifold):
         Kv: Value | None = None,
         opening: Value = 1,
     ) -> None:
-        super().__init__(name, fluid, 1, 1)
-        self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
+        super().__init__(name, fluid, Cv, Kv)
         self.opening = self.input("opening", opening, "1", low=0, high=1)
         self.F = self.variable("F", "m^3/s")
 
@@ -49,9 +63,10 @@ class Valve(Manifold):
         inlet, outlet = self.inlet, self.outlet
         yield from pass_through(inlet, outlet)
         yield Equation("through", self.F, inlet.F)
-        yield Equation(
-            "flow", self.F, self.Cv * self._characteristic() * root_of_drop(inlet, outlet)
-        )
+        share = if_else(self.Cv > 0, self._characteristic(), 0)
+        inlet.seat = Seat(fmax(1 - share / ALL_BUT_SHUT, 0), share <= 0)
+        law = self.Cv * self._characteristic() * self._root()
+        yield Equation("flow", self.F, law + usually(0, inlet.overrun))
 
     def _characteristic(self) -> SX:
         return self.opening
@@ -62,7 +77,8 @@ class EqualPercentageValve(Valve):
 
         F = Cv · rangeability^(opening − 1) · √Δp
 
-    That law never shuts, so below an opening of 1 % the flow falls to zero in a straight line.
+    `Cv`, `Kv` and density are as for a `Valve`.
+    This law never shuts, so below an opening of 1 % the flow falls to zero in a straight line.
 
     Input: `opening`, from 0 to 1. Variable: `F`. Parameters: `Cv`, `rangeability`.
     """
@@ -85,14 +101,13 @@ class EqualPercentageValve(Valve):
         return seat * self.rangeability ** (self.opening - 1)
 
 
-class CheckValve(Manifold):
+class CheckValve(RatedValve):
     """A valve that opens once the pressure drop exceeds `cracking`, and lets nothing back.
 
         F = Cv · √max(Δp − cracking, 0)
 
-    `Cv`, `Kv` and the band around zero are as for a `Valve`. Given a `leak`, that share of the flow
-    passes either way, open or shut. In line with a `Pipe`, whose rigid liquid could not be stopped
-    dead, that share is at least 1e-6.
+    `Cv`, `Kv`, density and the band around zero are as for a `Valve`. Given a `leak`, that share of
+    the flow passes either way, open or shut.
 
     Variable: `F`. Parameters: `Cv`, and `cracking` and `leak` if given.
     """
@@ -109,8 +124,7 @@ class CheckValve(Manifold):
         cracking: Value | None = None,
         leak: Value | None = None,
     ) -> None:
-        super().__init__(name, fluid, 1, 1)
-        self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
+        super().__init__(name, fluid, Cv, Kv)
         self.cracking, self.leak = SX(0), SX(0)
         if cracking is not None:
             self.cracking = self.parameter("cracking", cracking, "delta_Pa", low=0)
@@ -122,19 +136,21 @@ class CheckValve(Manifold):
         inlet, outlet = self.inlet, self.outlet
         yield from pass_through(inlet, outlet)
         yield Equation("through", self.F, inlet.F)
-        lifted = root_of_drop(inlet, outlet, -self.cracking)
-        leak = usually(self.leak, fmax(self.leak, LEAST_LEAK * inlet.coasts))
-        seated = (1 - leak) * usually(lifted, fmax(lifted, 0))
-        yield Equation("flow", self.F, self.Cv * (seated + leak * root_of_drop(inlet, outlet)))
+        lifted = self._root(-self.cracking)
+        seated = (1 - self.leak) * usually(lifted, fmax(lifted, 0))
+        law = self.Cv * (seated + self.leak * self._root())
+        trickle = self.Cv * BAND**0.5
+        inlet.seat = Seat(if_else(self.F > 0, 1 - self.F / fmax(self.F, trickle), 1))
+        yield Equation("flow", self.F, law + usually(0, inlet.overrun))
 
 
-def root_of_drop(inlet: Inlet, outlet: Outlet, boost: SX | float = 0) -> SX:
-    """√(Δp + boost) across a unit, with its sign, and throttled as the vessel upstream runs dry."""
+def root_of_drop(inlet: Inlet, outlet: Outlet, boost: SX | float = 0, scale: SX | int = 1) -> SX:
+    """√(scale · (Δp + boost)) across a unit, with its sign, throttled as its source runs dry."""
     drop = inlet.p - outlet.p + boost
     supply = if_else(
         drop >= 0, fmax(inlet.supply, inlet.coasts), fmax(outlet.back.supply, outlet.coasts)
     )
-    return usually(sqrt(drop), supply * signed_root(drop))
+    return usually(sqrt(drop * scale), supply * sqrt(SX(scale)) * signed_root(drop))
 
 
 def signed_root(drop: SX, band: float = BAND) -> SX:

@@ -11,6 +11,7 @@ from casadi import SX, if_else
 
 from flowsheet import Equation, Facts, Limit, ModelError, Port, Relation, Role, usually
 from units.chemistry.fluids import BySpecies, Fluid, require_fluid
+from units.streams import inertia
 
 FLOW = Role(
     "flow",
@@ -67,6 +68,8 @@ class Stream(Port, Contents):
 
     back: Contents
     flowing: Contents
+    peer: Stream | None = None  # the port at the other end of the link
+    seat: inertia.Seat | None = None  # a valve says here, on its inlet, how nearly it is shut
 
     def __init__(self, fluid: Fluid, *, two_way: bool = False) -> None:
         self.fluid = require_fluid(fluid, Fluid, f"An {self.direction}let")
@@ -97,6 +100,16 @@ class Stream(Port, Contents):
         Such a flow cannot be throttled to nothing. `supply` is passed on, for the pipe to halt it.
         """
         return self.variable("coasts", "1", listed=False)
+
+    @cached_property
+    def overrun(self) -> SX:
+        """The flow that inertia carries through a valve with a `seat`, as that valve stops it."""
+        return self.variable("overrun", "m^3/s", listed=False)
+
+    @cached_property
+    def blocked(self) -> SX:
+        """1 while a valve in the same line is shut, and else 0."""
+        return self.variable("blocked", "1", listed=False)
 
     def mismatch(self, other: Port) -> str | None:
         if not isinstance(other, Stream):
@@ -138,6 +151,7 @@ class Outlet(Stream):
 
     def junction(self, ports: Sequence[Port]) -> Iterator[Relation]:
         inlet = cast(Inlet, ports[1])
+        self.peer, inlet.peer = inlet, self
         yield Equation("F", self.F, inlet.F)
         yield Equation("p", self.p, inlet.p)
         yield Equation("supply", self.supply, inlet.supply)
@@ -166,6 +180,10 @@ class Outlet(Stream):
         for port in self, inlet:
             if "coasts" in vars(port):
                 yield Equation("coasts", port.coasts, int(facts.has_inertia(self.F)))
+        if inlet.seat is not None:
+            yield Equation("overrun", inlet.overrun, inertia.overrun(inlet, inlet.seat, facts))
+        if "blocked" in vars(inlet):
+            yield Equation("blocked", inlet.blocked, inertia.is_blocked(inlet, facts))
         # A flow that a limit keeps forward needs no switch, so a flow-driven plant has none.
         now = self.carried
         if not facts.never_negative(self.F):

@@ -94,7 +94,8 @@ class Spill:
             1 - 1e-9
         )  # a hair below the brim, beyond the reach of roundoff
         yield Equation("overflow", self.F, usually(0, if_else(full, fmax(excess, 0), 0)))
-        yield When("spills over", logic_and(full, excess > 0), {vessel.h: height}, at_start=True)
+        spills = usually(0, logic_and(full, excess > 0))
+        yield When("spills over", spills, {vessel.h: height}, at_start=True)
         reason = f"`{vessel.name}.h` cannot be above `{vessel.name}.height`."
         yield Limit("brim", height - vessel.h, reason)
 

@@ -43,7 +43,7 @@ def test_a_check_valve_holds_a_rising_pipe_after_a_trip():
     resistance = 30 / 0.01**2 + 1e8 / RHO_G + 50 * 1000 / (2 * RHO_G * (pi * 0.04**2) ** 2)
     assert point["pipe.F"] == approx((20 / resistance) ** 0.5)
     final = model.simulate(100, start=point, inputs={"pump.speed": Step(10, to=0)}).final
-    assert final["pipe.F"] == approx(-1e-6 * 1e-4 * (10 * RHO_G) ** 0.5, rel=1e-3)
+    assert final["pipe.F"] == approx(0, abs=1e-14)
 
 
 def test_one_of_two_parallel_pumps_trips():

@@ -1,13 +1,16 @@
 """Reading a reaction's equation."""
 
-from math import exp
+from math import exp, isfinite
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from pytest import approx
 from unit_rigs import line
 
 import units as u
 from flowsheet import ModelError
+from units.chemistry.stoichiometry import parse
 
 
 @pytest.mark.parametrize(
@@ -55,3 +58,72 @@ def test_a_half_order_reaction_runs_out_and_stops():
     assert plant.check().cautions == []
     run = plant.compile().simulate([0, 2, 8])
     assert run["pot.c[A]"] == approx([4, 1, 0], abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("size", "spellings"),
+    [
+        (4.5e-9, ["4.5e-9 ", "4.5E-09 ", "4.5e-9", "4.5e-9*", "4.5×10^-9 ", "4.5 x 10⁻⁹ "]),
+        (2.2e8, ["2.2e+8 ", "2.2E+8 ", "2.2e8 ", "2.2e+8", "22E+07 ", "2.2*10**8 "]),
+        (1 / 0.67, ["1/0.67 ", "1 / 0.67 ", "(1/0.67) ", "(1/0.67)", "(1/.67)*", "1/6.7e-1 "]),
+        (2, ["2*", "2 * ", "2·", "2 × ", "2. ", "(2) "]),
+        (1.5, ["1 1/2 ", "1½ ", "3/2"]),
+        (0.5, ["½ ", "½", ".5"]),
+    ],
+)
+def test_coefficients_as_people_write_them(size, spellings):
+    for text in spellings:
+        for equation in (f"A + {text}S -> {text}X", f"A+{text}S->{text}X", f"{text}S+A->{text}X"):
+            assert parse(equation, "r") == (approx({"A": 1, "S": size}), approx({"X": size}), False)
+
+
+@pytest.mark.parametrize(
+    ("side", "reactants"),
+    [
+        ("2E+3S", {"E": 2, "S": 3}),
+        ("2E1 + S", {"E1": 2, "S": 1}),
+        ("Fe+3 + 2e-", {"Fe+3": 1, "e-": 2}),
+        ("O2 + 2 * + 2 *OH", {"O2": 1, "*": 2, "*OH": 2}),
+        ("2 1,3-butadiene + 2 (+)-limonene", {"1,3-butadiene": 2, "(+)-limonene": 2}),
+        ("1 + 2", {"1": 1, "2": 1}),
+    ],
+)
+def test_species_that_look_like_numbers(side, reactants):
+    assert parse(f"{side} --> P", "r") == (reactants, {"P": 1}, False)
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["0,5 A", "0,5A", "-1 A", "2 3 A", "2*3 A", "1/0 A", "1/Y A", "1e999 A", "9**9**9 A", "2E+3 S"],
+)
+def test_a_coefficient_that_is_no_single_number_is_refused(term):
+    with pytest.raises(ModelError, match=r"equation of `r`.*(coefficient|ambiguous)"):
+        parse(f"{term} -> P", "r")
+
+
+def test_a_yield_written_as_a_quotient_sets_the_balance():
+    growth = u.Reaction("g", "1/0.67 S -> X", rate=lambda c, T: 0.1 * c["S"])
+    pot = u.Batch("pot", u.Liquid("broth", ["S", "X"]), [growth], V=1, c0={"S": 3})
+    assert line(pot).compile().simulate(500).final["pot.c[X]"] == approx(3 * 0.67)
+
+
+PIECES = [*"0129.eE+-*/^() ,×½⁻²٣A", "10", " + ", "->", "<=>"]
+
+
+@settings(max_examples=500)
+@given(st.text(max_size=12) | st.lists(st.sampled_from(PIECES), max_size=12).map("".join))
+def test_any_text_is_read_or_refused_by_name(text):
+    for equation in (text, f"{text} -> B", f"A -> {text} B"):
+        try:
+            assert all(map(isfinite, u.Reaction("r", equation, k=1).coefficients.values()))
+        except ModelError as error:
+            assert "`r" in str(error)
+
+
+@pytest.mark.parametrize("piece", [*"9( +.", "9**", "1/", "A+", "1 ", "+ 9", "+(", "1e", "10^"])
+def test_long_text_is_read_or_refused(piece):
+    for equation in (f"{piece * 20_000} A -> B", f"A+{piece * 20_000}! -> B"):
+        try:
+            assert parse(equation, "r")[1] == {"B": 1}
+        except ModelError as error:
+            assert "`r`" in str(error) and len(str(error)) < 300

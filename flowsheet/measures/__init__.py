@@ -1,8 +1,8 @@
 """Engineering measures at the boundary. Inside, every number is SI."""
 
-from flowsheet.measures.convert import Value, flow_coefficient, to_si, to_si_array
+from flowsheet.measures.convert import Value, flow_coefficient, is_time_span, to_si, to_si_array
 from flowsheet.measures.dimensions import describe, dimension, si_measure
-from flowsheet.measures.restatement import Restatement, Scale
+from flowsheet.measures.restatement import Restatement, Scale, restated
 
 __all__ = [
     "Restatement",
@@ -11,6 +11,8 @@ __all__ = [
     "describe",
     "dimension",
     "flow_coefficient",
+    "is_time_span",
+    "restated",
     "si_measure",
     "to_si",
     "to_si_array",

@@ -7,6 +7,7 @@ import numbers
 import re
 from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
+from datetime import timedelta
 from decimal import Decimal
 from typing import Any, Protocol, TypeAlias
 
@@ -30,15 +31,22 @@ class Quantity(Protocol):
 
 Value: TypeAlias = float | str | Quantity
 
+# The measures that have scales with other zeros, and so differences of their own.
+ABSOLUTE = {"K": ("temperature", "25 degC"), "Pa": ("pressure", "2 barg")}
+
 _FLOW = "m^3/s"
 _FLOW_COEFFICIENT = "m^3/s/Pa^0.5"
 _ROOT_BAR = math.sqrt(1e5)
+_MOLE_FRACTION = re.compile(r"(?:^|\.)([xyz])0?\[")  # as the units name theirs
+_BY_MASS = re.compile(r"wt|mass|w/w|pp[mb]w|(?:g|lb) ?/ ?(?:k?g|lb|t)\b")
+_BY_VOLUME = re.compile(r"vol|v/v")
+_NO_FIXED_LENGTH = "Y", "M", "generic"
 
 
 def to_si(
     value: object, measure: str, name: str, *, difference: bool = False, infinite: bool = False
 ) -> float:
-    """A number (SI already), a text or a pint quantity as a float in the declared `measure`.
+    """A number (SI already), a text, a time span or a pint quantity as a float in `measure`.
 
     A `difference` has no offset: a step of "5 °C" is 5 K. `infinite` allows ±inf.
     """
@@ -48,7 +56,7 @@ def to_si(
         number, given = _number_and_measure(value, measure, name)
         si = number
         if given is not None:
-            si = number * given.factor + _checked_offset(given, measure, name, difference)
+            si = _in_si(number, given, measure, name, difference)
         if math.isnan(si):
             raise Unreadable("it is not a number")
         if math.isinf(si) and not (infinite and math.isinf(number)):
@@ -70,7 +78,9 @@ def to_si_array(
     ):
         raise _refusal(values, name, Unreadable("it must be a flat sequence of values"))
     si: NDArray[np.float64]
-    if _all_finite_numbers(elements):
+    if measure == "s" and _are_spans(elements):
+        si = np.asarray(elements) / np.timedelta64(1, "s")
+    elif _all_finite_numbers(elements):
         si = np.array(elements, dtype=float)
     else:
         si = np.array(
@@ -82,8 +92,7 @@ def to_si_array(
     if not _is_quantity(values):
         return si
     try:
-        given = of_quantity(values)
-        return si * given.factor + _checked_offset(given, measure, name, difference)
+        return np.asarray(_in_si(si, of_quantity(values), measure, name, difference))
     except Unreadable as cause:
         raise _refusal(values, name, cause) from None
 
@@ -110,6 +119,19 @@ def flow_coefficient(value: object, name: str, *, trade: bool) -> float:
     return coefficient / 3600 / _ROOT_BAR if trade and given is None else coefficient
 
 
+def stated_measure(value: object, name: str) -> Measure | None:
+    """The measure that a value comes with, or None for a plain number."""
+    try:
+        return _number_and_measure(value, "", name)[1]
+    except Unreadable as cause:
+        raise _refusal(value, name, cause) from None
+
+
+def is_time_span(value: object) -> bool:
+    """Whether it is Python's, pandas' or NumPy's. NumPy's passes for a plain integer."""
+    return isinstance(value, timedelta | np.timedelta64)
+
+
 def for_another_process(item: Any) -> Any:
     """The item itself, unless it is a pint quantity that would change its meaning in a pickle.
 
@@ -129,17 +151,47 @@ def _number_and_measure(value: Any, measure: str, name: str) -> tuple[float, Mea
     """The measure is None for a plain number, written out or not."""
     if isinstance(value, str):
         number, rest = split_number(tidy(value))
+        _check_basis(value, measure, name)
         return number, _as_meant(rest, measure, name) if rest else None
     if _is_quantity(value):
         return _plain(value.magnitude), of_quantity(value)
+    if isinstance(value, np.ndarray) and value.size == 1 and value.dtype.kind == "m":
+        value = value.ravel()[0]
+    if is_time_span(value):
+        if measure and declared(measure, name).dimension != read("s").dimension:
+            raise Unreadable(f"it is a time span, and a number in {measure} is needed")
+        return _seconds(value), read("s")
     return _plain(value), None
 
 
+def _seconds(span: timedelta | np.timedelta64) -> float:
+    if isinstance(span, timedelta):
+        return span / timedelta(seconds=1)
+    if np.datetime_data(span.dtype)[0] in _NO_FIXED_LENGTH and not np.isnat(span):
+        raise Unreadable("its unit has no fixed length. Give it in days, hours or seconds")
+    return math.nan if np.isnat(span) else float(span / np.timedelta64(1, "s"))
+
+
+def _are_spans(elements: Any) -> bool:
+    dtype = getattr(elements, "dtype", None)
+    if not isinstance(dtype, np.dtype) or dtype.kind != "m":
+        return False
+    return np.datetime_data(dtype)[0] not in _NO_FIXED_LENGTH and not np.isnat(elements).any()
+
+
+def _check_basis(text: str, measure: str, name: str) -> None:
+    """Refuse a share by mass for a mole fraction, and one by volume for a liquid's."""
+    found = _MOLE_FRACTION.search(name) if measure == "1" else None
+    if found and (_BY_MASS.search(text) or (found[1] == "x" and _BY_VOLUME.search(text))):
+        raise Unreadable(
+            "it is not by moles, and a mole fraction is needed. Convert it, or declare a mass "
+            "fraction of your own in 'kg/kg'"
+        )
+
+
 def _as_meant(text: str, measure: str, name: str) -> Measure:
-    """Let the wanted dimension settle what "5 C", "J/kg*K" and "60 rpm" mean."""
+    """Let the wanted dimension settle what "5 C" and "J/kg*K" mean."""
     wanted = declared(measure, name).dimension if measure else ()
-    if "rad" not in measure:
-        text = re.sub(r"\brpm\b", "(1/min)", text)
     thermal = "A" not in dict(wanted)
     given = read(text, thermal=thermal)
     if measure and given.dimension != wanted:
@@ -149,7 +201,7 @@ def _as_meant(text: str, measure: str, name: str) -> Measure:
     return given
 
 
-def _checked_offset(given: Measure, measure: str, name: str, difference: bool) -> float:
+def _in_si(number: Any, given: Measure, measure: str, name: str, difference: bool) -> Any:
     if measure:
         wanted = declared(measure, name)
         if given.dimension != wanted.dimension:
@@ -158,7 +210,13 @@ def _checked_offset(given: Measure, measure: str, name: str, difference: bool) -
                 f"and must be {_kind(measure.removeprefix('delta_'))}"
             )
         difference = difference or wanted.difference
-    return 0.0 if difference else given.offset
+        if given.difference and not difference and measure in ABSOLUTE:
+            kind, example = ABSOLUTE[measure]
+            raise Unreadable(
+                f"it is a difference, and an absolute {kind} is needed, such as '{example}'. "
+                f"A quantity that is a difference is declared in 'delta_{measure}'"
+            )
+    return number * given.beside(measure).factor + (0.0 if difference else given.offset)
 
 
 def _kind(measure: str) -> str:
@@ -168,9 +226,7 @@ def _kind(measure: str) -> str:
 def _plain(value: Any) -> float:
     if isinstance(value, np.ndarray) and value.size == 1:  # such as a controller's K @ x
         value = value.ravel()[0]
-    # NumPy counts its durations as integers, whatever their unit.
-    is_duration = isinstance(value, np.timedelta64)
-    if isinstance(value, numbers.Real | Decimal | np.bool_) and not is_duration:
+    if isinstance(value, numbers.Real | Decimal | np.bool_) and not is_time_span(value):
         try:
             return float(value)
         except (OverflowError, ValueError):

@@ -32,6 +32,8 @@ def si_measure(measure: str, name: str) -> str:
     meaning = declared(measure, name)
     if meaning.factor == 1 and meaning.offset == 0 and "deg" not in measure and "°" not in measure:
         return measure
+    if "rad" in measure and meaning.dimension == read("1/s").dimension:
+        return "rad/s"  # which tells a turn from a radian
     return ("delta_" if meaning.difference else "") + describe(dict(meaning.dimension))
 
 

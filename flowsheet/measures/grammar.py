@@ -34,7 +34,8 @@ _RESPELLINGS = [
         (r"\*\*", "^"),
         (r"(?:°|deg(?:rees?)?) ?([CFKRcf])(?![A-Za-z])", r" deg\1"),
         (r"(?<![A-Za-z])o([CF])\b", r" deg\1"),
-        (r"(?<=[0-9 ])(?:mole?|wt|vol) ?%$", "%"),
+        (r"(?<=[0-9 ])(?:mole?|wt|mass|vol)[-. ]?%$", "%"),
+        (r"% ?\(?(?:w/w|v/v|mol|wt|vol)\)?$", "%"),
         (r"(?i:degrees? )(?=(?i:celsius|fahrenheit|kelvin|rankine))", ""),
         (r"(?:Δ|delta_) *", "delta_"),
         (r"(bar|psi|Pa) ?\((g|a)(?:auge|bs)?\)", r"\1\2"),
@@ -43,7 +44,14 @@ _RESPELLINGS = [
         (r"(?<![A-Za-z])(mm|cm|m|in|ft) (Hg|H2O)\b", r"\1\2"),
         (r"\bper\b(?! cent)", "/"),
         (r"\bper cent\b", "%"),
-        (r"(?<![A-Za-z])([NS])m\^?3", r"\1m_cubed"),  # normal and standard cubic metres
+        # Normal and standard cubic metres; actual ones; and km3, which may be a thousand.
+        (r"(?<![A-Za-z])((?i:[km]?[ns][cd]?m))\^?3", r"\1_cubed"),
+        (r"(?<![A-Za-z])m\^?3(?:[nN]|\([nN]\))(?![A-Za-z])", "Nm_cubed"),
+        (r"(?<![A-Za-z])[aA]m(?=\^?3)", "m"),
+        (r"(?<![A-Za-z])km3", "km_cubed"),
+        (r"(?<![A-Za-z])kgf?/cm\^?2 ?(?:([ga])|\(([ga])\))$", r"at\1\2"),
+        (r"(?<![A-Za-z])kt(?= ?/)", "kilotonne"),  # and no knot
+        (r"(?<![A-Za-z])r ?/ ?min\b", "rpm"),
     ]
 ]
 

@@ -3,12 +3,19 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from typing import Any, TypeVar
 
-from flowsheet.errors import ModelError
+from flowsheet.errors import ModelError, warn
 from flowsheet.measures.catalogue import Dimension, Measure, read
+from flowsheet.measures.convert import ABSOLUTE
 from flowsheet.measures.dimensions import declared, describe, sentence, shown
 from flowsheet.measures.grammar import Unreadable, tidy
+
+T = TypeVar("T")
+
+_MASS_CONCENTRATION = re.compile(r"[mμun]?g ?/ ?d?[lL]")
 
 
 @dataclass(frozen=True)
@@ -39,9 +46,15 @@ class Restatement:
             seen[dimension] = target.strip()
         object.__setattr__(self, "targets", tuple(seen.values()))
 
-    def also(self, *measures: str) -> Restatement:
-        """With these targets too, each in place of an earlier one of its dimension."""
-        targets = self.targets + Restatement(measures).targets
+    def also(self, *measures: str, among: Iterable[tuple[str, str]] | None = None) -> Restatement:
+        """With these targets too, each in place of an earlier one of its dimension.
+
+        `among` is a result's names with their measures. A target that fits none gets a warning.
+        """
+        added = Restatement(measures).targets
+        if among is not None:
+            _warn_of_misfits(added, among)
+        targets = self.targets + added
         return Restatement(tuple({_meaning(text).dimension: text for text in targets}.values()))
 
     def scale(self, measure: str, *, difference: bool = False) -> Scale:
@@ -51,9 +64,11 @@ class Restatement:
             return in_si
         own = declared(measure)
         for label in self.targets:
-            target = _meaning(label)
+            target = _meaning(label).beside(measure)
             if target.dimension != own.dimension:
                 continue
+            if target.difference and measure in ABSOLUTE and not difference:
+                return in_si
             if not target.offset:
                 return Scale(1 / target.factor, 0.0, "" if label == "1" else label)
             if "J" in measure:  # an energy density has a pressure's dimension, but no gauge
@@ -67,6 +82,40 @@ class Restatement:
     def time(self) -> Scale:
         """How to show a time. A rate of change is divided by its factor."""
         return self.scale("s")
+
+
+def restated(result: T, *measures: str) -> T:
+    """`result.to(*measures)` with no warning, for measures that were chosen for a whole study."""
+    held: Any = result
+    shown: T = replace(held, _restatement=held._restatement.also(*measures))
+    return shown
+
+
+def _warn_of_misfits(targets: tuple[str, ...], among: Iterable[tuple[str, str]]) -> None:
+    densities: set[str] = set()
+    others = {"s"}  # every result has times or rates
+    for name, measure in among:
+        (densities if name.endswith("density") else others).add(measure)
+    for label in targets:
+        target = _meaning(label)
+        # Whoever asks for g/L means the concentrations, and not the fluid's density.
+        for_species = _MASS_CONCENTRATION.fullmatch(tidy(label)) and "mol/m^3" in others
+        measures = others if for_species else others | densities
+        if target.difference:
+            measures = measures - ABSOLUTE.keys()
+        if any(own and declared(own).dimension == target.dimension for own in measures):
+            continue
+        if for_species:
+            warn(
+                f"{label!r} fits no concentration here: they are in mol/m^3, and stay so. Give a "
+                "measure such as 'mol/L', and multiply by the molar mass."
+            )
+        else:
+            kind = "a difference in " * target.difference + describe(dict(target.dimension))
+            warn(
+                f"{label!r} fits no quantity here, since none is convertible to {kind}. "
+                "`.measure(name)` tells the measure of each."
+            )
 
 
 def _meaning(target: str) -> Measure:

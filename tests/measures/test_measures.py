@@ -172,14 +172,30 @@ def test_quantities_come_from_any_registry(theirs):
 
 
 PIECES = [*"0129.-+e/*^() ·°%²⁻√½_,", "m", "L", "degC", "barg", "delta_", "sqrt", "nan", "g_e"]
+PIECES += ["rpm", "rev", "^99", "k", "M", "bbl", "nm", "3", "dB", "Δ"]
 
 
 @settings(derandomize=True, max_examples=400, deadline=None, database=None)
 @given(st.text(max_size=12) | st.lists(st.sampled_from(PIECES), max_size=8).map("".join))
 def test_any_text_gives_a_finite_number_or_a_refusal(text):
-    for value in (text, f"1 {text}"):
-        with suppress(ModelError):
-            assert math.isfinite(to_si(value, "", "x"))
+    for value, measure in (text, ""), (f"1 {text}", ""), (f"1 {text}", "rad/s"):
+        try:
+            assert math.isfinite(to_si(value, measure, "x"))
+        except ModelError as error:
+            assert "`x`" in str(error)
+    with suppress(ModelError):
+        assert Restatement((text,)).scale(si_measure(text, "x")).factor > 0
+
+
+@pytest.mark.parametrize(
+    "piece", ["9**", "(", "√", "m^9", "m/", " ", "⁹", "ﷺ", "delta_", "rev^99*"]
+)
+@pytest.mark.parametrize("count", [20, 95, 190, 10**5])
+def test_long_and_deep_text_is_read_or_refused(piece, count):
+    try:
+        assert math.isfinite(to_si(f"1 {piece * count}m", "", "x"))
+    except ModelError as error:
+        assert "`x`" in str(error)
 
 
 def test_arrays(theirs):

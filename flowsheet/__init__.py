@@ -1,5 +1,7 @@
 """Process dynamics and control: compose a plant, and get its equations and its behaviour."""
 
+from typing import TYPE_CHECKING, Any
+
 from flowsheet.errors import (
     FlowsheetError,
     FlowsheetWarning,
@@ -9,7 +11,8 @@ from flowsheet.errors import (
     warn,
 )
 from flowsheet.exchange.storage.files import load, save
-from flowsheet.language.expressions import TIME, delay, der, usually
+from flowsheet.language.calls import checked_arguments
+from flowsheet.language.expressions import delay, der, usually
 from flowsheet.language.network import SubFlowsheet
 from flowsheet.language.port import Facts, Port
 from flowsheet.language.quantity import Role
@@ -23,6 +26,9 @@ from flowsheet.plant import Flowsheet
 from flowsheet.simulation.signals import Pulse, Ramp, Sine, Step, Table
 from flowsheet.simulation.trajectory import Trajectory
 from flowsheet.steady.branch import Branch
+
+if TYPE_CHECKING:
+    from flowsheet.language.expressions import TIME
 
 __all__ = [
     "TIME",
@@ -54,6 +60,7 @@ __all__ = [
     "Unit",
     "Value",
     "When",
+    "checked_arguments",
     "delay",
     "der",
     "flow_coefficient",
@@ -64,3 +71,17 @@ __all__ = [
     "usually",
     "warn",
 ]
+
+if not TYPE_CHECKING:
+
+    def __getattr__(name: str) -> Any:
+        # `math.sin(TIME)` must be refused before any unit exists, yet an import changes nothing.
+        if name != "TIME":
+            raise AttributeError(f"module 'flowsheet' has no attribute {name!r}")
+        from flowsheet.language import expressions, symbols
+
+        symbols.arm()
+        return expressions.TIME
+
+    def __dir__() -> list[str]:
+        return [*globals(), "TIME"]

@@ -31,6 +31,18 @@ class UnknownNameError(ModelError, KeyError):
         return str(self.args[0])
 
 
+class ArgumentError(ModelError, TypeError):
+    """A call that does not fit its signature. It is a `TypeError` too, as Python's own is."""
+
+
+class NoValueError(ModelError, TypeError, RuntimeError):
+    """A symbol was asked for its value. Python's error for that is a `TypeError`, and CasADi's a
+    `RuntimeError`. `fault` is the message without its subject.
+    """
+
+    fault = ""
+
+
 class FlowsheetWarning(UserWarning):
     """The result stands, but is probably not what was meant."""
 

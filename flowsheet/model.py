@@ -12,6 +12,7 @@ from casadi import SX
 from flowsheet.compiler.names import several
 from flowsheet.errors import ModelError, listing, warn
 from flowsheet.exchange import nonlinear
+from flowsheet.language.calls import entry_points
 from flowsheet.linear.linearize import cautions, linearization
 from flowsheet.linear.model import LinearModel
 from flowsheet.linear.open_loop import cut_open
@@ -41,6 +42,7 @@ Values = Mapping[Any, Value]
 Range = Sequence[Value | None]
 
 
+@entry_points
 @dataclass(frozen=True, eq=False, repr=False)
 class Model:
     """Made by `Flowsheet.compile`. It is immutable: no call changes what a later one returns.

@@ -11,6 +11,7 @@ from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.names import name_of, several
 from flowsheet.compiler.pipeline import collector_paused, compile_flat
 from flowsheet.errors import FlowsheetError, ModelError, listing, warn
+from flowsheet.language.calls import entry_points
 from flowsheet.language.network import Network
 from flowsheet.model import Key, Model
 from flowsheet.numeric.check import (
@@ -30,6 +31,7 @@ if TYPE_CHECKING:
 MOST_WARNINGS = 5
 
 
+@entry_points
 class Flowsheet(Network):
     """A plant. Join its units with `connect`, close its loops with `drive`, and `compile` it."""
 

@@ -13,9 +13,9 @@ import units
 
 ROOT = Path(__file__).parent.parent
 ROOMS = [
-    *("errors", "progress", "measures", "language", "compiler", "show", "numeric", "integrator"),
-    *("simulation", "linear", "steady", "sweeps", "display", "model", "plant", "exchange"),
-    "command",
+    *("errors", "progress", "interrupts", "measures", "language", "compiler", "show", "numeric"),
+    *("integrator", "simulation", "linear", "steady", "sweeps", "display", "model", "plant"),
+    *("exchange", "command"),
 ]
 # A point judges its stability, a model exports itself, and a report studies a whole plant.
 AGAINST_THE_FLOW = {

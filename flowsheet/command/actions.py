@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import inspect
 import io
 import traceback
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from typing import Any
 from flowsheet.command.figures import show_or_save
 from flowsheet.command.scripts import executed, locate, parse, reached_names, shipped
 from flowsheet.errors import ModelError, unknown_name
+from flowsheet.measures import restated
 from flowsheet.model import Model
 from flowsheet.plant import Flowsheet
 
@@ -104,7 +106,7 @@ def _load(path: Path) -> tuple[list[Model | Flowsheet], Sequence[str]]:
     except ModelError as error:
         # A plant that its file fails to compile can still be checked and drawn.
         for frame, _ in traceback.walk_tb(error.__traceback__):
-            if frame.f_code is Flowsheet.compile.__code__:
+            if frame.f_code is inspect.unwrap(Flowsheet.compile).__code__:
                 plant = frame.f_locals["self"]
                 if plant.check().index is None:
                     return [plant], ()
@@ -143,8 +145,8 @@ def _study(plant: Model | Flowsheet, measures: Sequence[str]) -> None:
     model = plant.compile() if isinstance(plant, Flowsheet) else plant
     print(model, model.equations(), sep="\n\n", end="\n\n")
     point = model.steady_state()
-    linear = model.linearize(point).to(*measures)
-    print(point.to(*measures), linear, sep="\n\n")
+    linear = restated(model.linearize(point), *measures)
+    print(restated(point, *measures), linear, sep="\n\n")
     if linear.outputs and linear.inputs + linear.disturbances:
         first_channels(linear).plot.step()
 

@@ -14,8 +14,8 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from flowsheet.command.scripts import ROOT
-from flowsheet.errors import FlowsheetError
+from flowsheet.errors import ArgumentError, FlowsheetError
+from flowsheet.sweeps.library import ROOT
 
 _SPELLINGS = {"→": "->", "−": "-", "–": "-", "±": "+/-", "×": "x", "·": "*", "°": "deg"}
 
@@ -49,7 +49,8 @@ def describe(error: Exception) -> str:
         for file, number, text in list(dict.fromkeys(places))[-4:]
     ]
     kind = "Error" if isinstance(error, FlowsheetError) else type(error).__name__
-    lines += [f"{kind}: {message}" if message else kind, *getattr(error, "__notes__", ())]
+    label = "TypeError" if isinstance(error, ArgumentError) else kind
+    lines += [f"{label}: {message}" if message else label, *getattr(error, "__notes__", ())]
     if kind != "Error" and places and not _is_users(frames[-1].filename):
         lines += ["Add --traceback to see where it arose."] * (not isinstance(error, SyntaxError))
     return "\n".join(lines)

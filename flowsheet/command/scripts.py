@@ -6,15 +6,12 @@ import ast
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
-from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from types import ModuleType
 from typing import Any
 
 from flowsheet.errors import ModelError, unknown_name
-
-ROOT = Path(__file__).resolve().parents[2]
+from flowsheet.sweeps.library import ROOT, library_first
 
 
 def shipped() -> dict[str, Path]:
@@ -67,36 +64,21 @@ def reached_names(path: Path) -> set[str]:
 @contextmanager
 def executed(path: Path, name: str) -> Iterator[dict[str, Any]]:
     """The names that a file defines as the module `name`. Meanwhile it can import its siblings."""
-    module, library = ModuleType(name), _Library(path.parent)
+    module = ModuleType(name)
     module.__file__ = str(path)
     search, arguments, displaced = sys.path[:], sys.argv, sys.modules.get(name)
     sys.path.insert(0, str(path.parent))
-    sys.meta_path.insert(0, library)
     sys.argv, sys.modules[name] = [str(path)], module
     try:
-        exec(compile(parse(path), path, "exec", dont_inherit=True), vars(module))
-        yield vars(module)
+        with library_first([str(path.parent)]):
+            exec(compile(parse(path), path, "exec", dont_inherit=True), vars(module))
+            yield vars(module)
     except ImportError as error:
         if error.name == "units" and path.parent != ROOT and any(path.parent.glob("units*")):
             error.add_note("`units` is flowsheet's library. Give a module of yours another name.")
         raise
     finally:
         sys.path[:], sys.argv = search, arguments
-        sys.meta_path.remove(library)
         sys.modules.pop(name, None)
         if displaced:
             sys.modules[name] = displaced
-
-
-@dataclass
-class _Library:
-    """Keeps `units` and `examples` ours, and adds the modules in a user's folder of that name."""
-
-    folder: Path
-
-    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
-        spec = PathFinder.find_spec(name, [str(ROOT)]) if name in ("units", "examples") else None
-        if spec and (places := spec.submodule_search_locations):
-            # The library's modules import each other, so none of them may be displaced.
-            places.insert(len(places) if name == "units" else 0, str(self.folder / name))
-        return spec

@@ -13,11 +13,12 @@ from flowsheet.compiler.ledger import Ledger
 from flowsheet.compiler.measure_inference import share_measures
 from flowsheet.compiler.placeholders import close
 from flowsheet.errors import FlowsheetError, ModelError
-from flowsheet.language.expressions import TIME, USUAL, explained, symbols_are_no_numbers
+from flowsheet.language.expressions import TIME, USUAL
 from flowsheet.language.network import Network, used_twice
 from flowsheet.language.port import Port
 from flowsheet.language.relations import Relation
 from flowsheet.language.sketch import Item, Link, Sketch
+from flowsheet.language.symbols import explained, symbols_are_no_numbers
 from flowsheet.language.unit import Shared, Unit, declarations
 
 

@@ -51,6 +51,14 @@ def mismatches(flat: Flat) -> Iterator[str]:
                 )
 
 
+def dimension_of(expression: casadi.SX, measures: Mapping[int, str]) -> Term:
+    """An expression's dimension, from the measures of its symbols by their identities."""
+    terms: list[Term] = translate(
+        expression, lambda s: dimension(measures[s.element_hash()]), float, _apply
+    )
+    return terms[0]
+
+
 def _apply(operation: int, terms: Sequence[Term]) -> Term:
     if mismatch := next((term for term in terms if isinstance(term, str)), None):
         return mismatch

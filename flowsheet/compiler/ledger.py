@@ -16,8 +16,7 @@ from flowsheet.language.expressions import as_expression
 from flowsheet.language.network import check_drivable
 from flowsheet.language.quantity import Quantity
 from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
-from flowsheet.language.unit import Shared, declarations
-from flowsheet.measures import Value
+from flowsheet.language.unit import Alike, Shared, declarations
 
 ZERO = ~0  # the reference to the first compound
 
@@ -40,8 +39,9 @@ class Ledger:
         self.guessed: list[int] = []
         self.equalities: list[tuple[int, int, int]] = []
         self.drives: dict[int, int] = {}
-        self.alike: dict[int, tuple[SX, Value | None]] = {}
+        self.alike: dict[int, Alike] = {}
         self.driving: dict[int, int] = {}  # what each quantity drives directly
+        self.followed: dict[int, SX] = {}  # what each driven quantity follows
 
     def find(self, expression: SX) -> int | None:
         """The position of the quantity, if the expression is nothing but its symbol."""
@@ -83,6 +83,7 @@ class Ledger:
         self.quantities[index] = quantity._replace(kind="driven")
         if (source := self.find(expression)) is not None:
             self.driving.setdefault(source, index)
+        self.followed[index] = expression
         self.drives[index] = len(self.equations)
         label = Label(f"drive({quantity.name})", quantity.owner, "drive")
         self.equation(label, ZERO, index, self.term(expression, label), ZERO)

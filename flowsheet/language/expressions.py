@@ -3,9 +3,6 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Iterator
-from contextlib import contextmanager
-from traceback import extract_tb
 from typing import Any, TypeAlias
 
 import casadi
@@ -13,6 +10,7 @@ import numpy as np
 from casadi import SX
 
 from flowsheet.errors import ModelError
+from flowsheet.language.symbols import guard
 from flowsheet.measures import Value, to_si
 
 Expression: TypeAlias = SX | float
@@ -23,6 +21,7 @@ TIME = SX.sym("t")
 USUAL = SX.sym("<usual>")
 HIDDEN = SX.sym("<hidden>")
 DER, DELAY = "der(…)", "delay(…)"
+guard([TIME, USUAL, HIDDEN])
 
 
 def as_expression(value: Any, where: str) -> SX:
@@ -71,48 +70,3 @@ def unpack_placeholder(branch: SX) -> tuple[SX, SX, SX]:
     """The symbol, argument and lag that a branch under `HIDDEN` carries."""
     inner, argument = branch.dep(1).dep(0), branch.dep(1).dep(1)
     return inner.dep(0), argument, inner.dep(1)
-
-
-class _NoNumberError(TypeError):
-    """A symbol was asked for its value."""
-
-
-_AS_FLOAT = SX.__float__
-
-
-@contextmanager
-def symbols_are_no_numbers() -> Iterator[None]:
-    """Meanwhile a symbol refuses `float`. CasADi's answer is NaN, which `fmax` would swallow."""
-
-    def as_float(expression: SX) -> float:
-        if not expression.is_constant():
-            raise _NoNumberError(f"`{expression}` has no value yet.")
-        return float(_AS_FLOAT(expression))
-
-    SX.__float__ = as_float
-    try:
-        yield
-    finally:
-        SX.__float__ = _AS_FLOAT
-
-
-@contextmanager
-def explained(what: str) -> Iterator[None]:
-    """Turn a Python `if` on a symbol, or `math` applied to one, into advice."""
-    try:
-        yield
-    except _NoNumberError as error:
-        line = extract_tb(error.__traceback__)[-2]
-        raise ModelError(
-            f"{what} applies `math.exp`, another `math` function or `float` to a symbol "
-            f"(line {line.lineno}: `{line.line}`). Use `casadi.exp` and its kin."
-        ) from None
-    except RuntimeError as error:
-        if "truth value" not in str(error):
-            raise
-        line = [f for f in extract_tb(error.__traceback__) if "casadi" not in f.filename][-1]
-        raise ModelError(
-            f"{what} uses a symbol in a Python `if`, `and`, `or`, `min` or `max` "
-            f"(line {line.lineno}: `{line.line}`). A symbol has no value yet: use "
-            "`casadi.if_else`, `casadi.logic_and`, `casadi.fmin` or `casadi.fmax`."
-        ) from None

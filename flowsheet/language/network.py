@@ -9,6 +9,7 @@ import networkx as nx
 from casadi import SX
 
 from flowsheet.errors import ModelError, listing
+from flowsheet.language.calls import checked_arguments
 from flowsheet.language.expressions import Expression, as_expression
 from flowsheet.language.port import Port
 from flowsheet.language.quantity import Quantity
@@ -18,6 +19,7 @@ U = TypeVar("U", bound=Unit)
 P = TypeVar("P", bound=Port)
 
 
+@checked_arguments
 class Network:
     """`graph` has a node for each unit's name, holding `unit`, and an edge for each link,
     holding its two `ports`.

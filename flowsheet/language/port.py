@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, Literal, Protocol
 
 from casadi import SX
 
+from flowsheet.language.calls import checked
 from flowsheet.language.quantity import Quantity, Role
 from flowsheet.language.relations import Relation
 
@@ -41,6 +42,10 @@ class Port:
     direction: ClassVar[Literal["in", "out"] | None] = None
     unit: Unit
     name: str
+
+    def __init_subclass__(cls) -> None:
+        if "__init__" in vars(cls):
+            cls.__init__ = checked(vars(cls)["__init__"])  # type: ignore[method-assign]
 
     @property
     def path(self) -> str:

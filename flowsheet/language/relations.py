@@ -8,9 +8,11 @@ from typing import TypeAlias
 
 from casadi import SX
 
+from flowsheet.language.calls import checked_arguments
 from flowsheet.language.expressions import Expression
 
 
+@checked_arguments
 @dataclass(eq=False, slots=True)
 class Equation:
     """Any relation, in any form. It says nothing of which side is computed."""
@@ -20,6 +22,7 @@ class Equation:
     rhs: Expression
 
 
+@checked_arguments
 @dataclass(eq=False, slots=True)
 class Balance:
     """d(holdup)/dt = inflow − outflow + generation, for any expression as the holdup."""
@@ -32,6 +35,7 @@ class Balance:
     generation: Expression = 0
 
 
+@checked_arguments
 @dataclass(eq=False, slots=True)
 class When:
     """An event: as `condition` turns true, held values or states take new values.
@@ -46,6 +50,7 @@ class When:
     at_start: bool = False
 
 
+@checked_arguments
 @dataclass(eq=False, slots=True)
 class Limit:
     """An expression that must not fall below zero. If it does, `reason` tells the user why not."""
@@ -55,6 +60,7 @@ class Limit:
     reason: str
 
 
+@checked_arguments
 @dataclass(eq=False, slots=True)
 class Caution:
     """A regime in which a linear model misleads: linearizing there warns with `reason`."""

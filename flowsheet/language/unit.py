@@ -5,18 +5,29 @@ from __future__ import annotations
 import functools
 import math
 from collections.abc import Iterable
-from typing import Any, ClassVar, TypeVar
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 from casadi import SX
 
 from flowsheet.errors import ModelError, warn
-from flowsheet.language.expressions import Expression, explained
+from flowsheet.interrupts import interruptible
+from flowsheet.language.calls import checked
+from flowsheet.language.expressions import Expression
 from flowsheet.language.port import Port
 from flowsheet.language.quantity import Kind, Quantity
 from flowsheet.language.relations import Relation
+from flowsheet.language.symbols import arm, explained, guard
 from flowsheet.measures import Value, si_measure, to_si
+from flowsheet.measures.convert import ABSOLUTE, stated_measure
 
 P = TypeVar("P", bound=Port)
+
+
+class Alike(NamedTuple):
+    """The expression whose measure a quantity shares, and its fields as they were given."""
+
+    expression: SX
+    given: dict[str, Value]
 
 
 class Declarations:
@@ -30,7 +41,13 @@ class Declarations:
         self.parent: Unit | None = None
         # By position: guesses that are expressions, and measures taken from another symbol.
         self.guesses: dict[int, SX] = {}
-        self.alike: dict[int, tuple[SX, Value | None]] = {}
+        self.alike: dict[int, Alike] = {}
+        arm()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        arm()
+        guard(self.symbols)
 
     def add(self, quantity: Quantity) -> SX:
         """Record a quantity and return its symbol."""
@@ -40,6 +57,7 @@ class Declarations:
         self.names.add(quantity.name)
         self.quantities.append(quantity)
         self.symbols.append(symbol)
+        guard([symbol])
         return symbol
 
 
@@ -49,6 +67,7 @@ class Shared:
     A plant finds it through the ports and the attributes of its units.
     """
 
+    @checked
     def __init__(self, name: str) -> None:
         if not isinstance(name, str) or not name.strip():
             kind = type(self).__name__
@@ -57,11 +76,15 @@ class Shared:
         self._declared = Declarations()
 
     def __init_subclass__(cls) -> None:
-        if declare := cls.__dict__.get("__init__"):
+        if "__init__" in vars(cls):
+            declare = checked(vars(cls)["__init__"])
 
             @functools.wraps(declare)
             def guarded(self: Shared, /, *args: Any, **options: Any) -> None:
-                with explained(f"`{type(self).__name__}`"):
+                if type(self).__init__ is not guarded:  # a subclass's constructor stands guard
+                    declare(self, *args, **options)
+                    return
+                with interruptible(), explained(f"`{type(self).__name__}`"):
                     declare(self, *args, **options)
 
             cls.__init__ = guarded  # type: ignore[assignment,method-assign]
@@ -69,6 +92,7 @@ class Shared:
     def __repr__(self) -> str:
         return f"{type(self).__name__}({self.name!r})"
 
+    @checked
     def parameter(
         self,
         name: str,
@@ -100,8 +124,17 @@ class Shared:
         declared = declarations(self)
         name, position = f"{self.name}.{name}", len(declared.symbols)
         if isinstance(measure, SX):
-            declared.alike[position], measure = (measure, value), ""
+            fields = {"value": value, "low": low, "high": high, "guess": guess}
+            given = {k: v for k, v in fields.items() if not isinstance(v, SX | None)}
+            declared.alike[position], measure = Alike(measure, given), ""
         si = si_measure(measure, name)
+        if si in ABSOLUTE and low is None and not positive and _is_difference(value, name):
+            # With no floor at zero, it may well be a difference that was declared loosely.
+            warn(
+                f"`{name}` is declared in {si}, which is absolute, but {value!r} is a difference. "
+                f"It is taken as one. Declare it in 'delta_{si}' if that is meant."
+            )
+            si = measure = f"delta_{si}"
         if si != measure and isinstance(value, int | float) and value:
             warn(
                 f"`{name}` is declared in {measure}, but plain numbers are SI: it is taken as "
@@ -134,6 +167,7 @@ class Unit(Shared):
 
     icon: ClassVar[str] = ""
 
+    @checked
     def input(
         self,
         name: str,
@@ -147,6 +181,7 @@ class Unit(Shared):
         """A parameter expected to move in operation: one degree of freedom."""
         return self._declare("input", name, measure, value, low, high, positive=positive)
 
+    @checked
     def variable(
         self,
         name: str,
@@ -165,6 +200,7 @@ class Unit(Shared):
         """
         return self._declare("variable", name, measure, start, low, high, guess=guess)
 
+    @checked
     def held(self, name: str, start: Value, measure: str | SX = "") -> SX:
         """A value that changes only at events."""
         return self._declare("held", name, measure, start, None, None)
@@ -183,6 +219,11 @@ class Unit(Shared):
     def equations(self) -> Iterable[Relation]:
         """Yield the unit's balances, equations and events."""
         return ()
+
+
+def _is_difference(value: Value | None, name: str) -> bool:
+    stated = None if value is None else stated_measure(value, name)
+    return stated is not None and stated.difference
 
 
 def declarations(owner: Shared) -> Declarations:

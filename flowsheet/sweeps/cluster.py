@@ -22,10 +22,11 @@ def broadcast(backend: Any, payload: Payload) -> Iterator[tuple[Any, Payload]]:
     # Scattered data is lost with its worker, whereas a plugin also reaches those that join later.
     client.register_plugin(_Store(payload), name=name)
     try:
-        yield (
-            resilient,
-            Payload(*(KeyedBytes(p.key, partial(_stored, name, k)) for k, p in enumerate(payload))),
+        model, task = (
+            KeyedBytes(part.key, partial(_stored, name, k))
+            for k, part in enumerate([payload.model, payload.task])
         )
+        yield resilient, payload._replace(model=model, task=task)
     finally:
         client.unregister_worker_plugin(name)
 

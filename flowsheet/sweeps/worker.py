@@ -15,9 +15,12 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 import joblib
 import numpy as np
 
+from flowsheet.compiler.symbolic import scalars
 from flowsheet.errors import FlowsheetError, ModelError, SolveError
+from flowsheet.language.symbols import arm, guard
 from flowsheet.numeric.pickling import pack_beside, unpack_beside
 from flowsheet.numeric.system import System
+from flowsheet.sweeps.library import folders_in_force, library_first
 
 if TYPE_CHECKING:
     from flowsheet.model import Model
@@ -51,6 +54,7 @@ class Payload(NamedTuple):
 
     model: KeyedBytes
     task: KeyedBytes
+    folders: tuple[str, ...] = ()  # for `library_first`
 
 
 class Mapped:
@@ -76,6 +80,7 @@ def pack_payload(model: Model, task: Task) -> Payload:
     return Payload(
         KeyedBytes(hashlib.sha256(packed).hexdigest(), Mapped(packed)),
         KeyedBytes(uuid.uuid4().hex, Mapped(packed_task)),
+        folders_in_force(),
     )
 
 
@@ -90,8 +95,12 @@ def perform(task: Task, model: Model, case: Any) -> Any:
 def work(payload: Payload, number: int, case: bytes) -> tuple[int, bytes]:
     """The number of a case, with its result or error and its warnings."""
     # A sweep within a task stays in its worker.
-    with ONE_AT_A_TIME, joblib.parallel_config(backend="sequential"):
-        model = payload.model.opened(pickle.loads)
+    with (
+        ONE_AT_A_TIME,
+        joblib.parallel_config(backend="sequential"),
+        library_first(payload.folders),
+    ):
+        model, _ = payload.model.opened(_guarded_model)
         system = model._system
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always")  # the caller's own filters decide
@@ -109,6 +118,15 @@ def work(payload: Payload, number: int, case: bytes) -> tuple[int, bytes]:
         except Exception as error:
             text = f"The result of case {number} cannot be pickled: {error}. Return plain values."
             return number, pack_beside(system, (ModelError(text), warned))
+
+
+def _guarded_model(packed: bytes) -> tuple[Model, list[Any]]:
+    """The model, and its symbols, which refuse `math` for as long as they are kept."""
+    model = pickle.loads(packed)
+    symbols = scalars(model._system.flat.symbols)
+    arm()
+    guard(symbols)
+    return model, symbols
 
 
 class _Remade(NamedTuple):

@@ -208,3 +208,27 @@ def test_users_folders_and_an_ascii_console_break_nothing(command):
     )
     said = python("-m", "flowsheet", "run", "mine.py", PYTHONIOENCODING="ascii")
     assert said == "A -> B at 5 m3, \\u03b1\n"
+
+
+def test_a_sweeps_workers_import_the_library_beside_a_units_file(tmp_path):
+    (tmp_path / "units.py").write_text("HOUR = 3600\n")
+    (tmp_path / "study.py").write_text(
+        """
+import math
+from casadi import fmax
+from flowsheet import Flowsheet
+from units import Batch, Liquid, Reaction
+
+plant = Flowsheet("batch")
+pot = plant.add(Batch("pot", Liquid("b", ["A"]), [Reaction("r", "A ->", k=1)], V=1, c0={"A": 1}))
+A = pot.c["A"]
+
+def task(model, case):
+    return Liquid(case).name if case else model.simulate(1, until=fmax(math.sqrt(A), 0) > A)
+
+print(*plant.compile().sweep(task, ["found", ""], n_jobs=2))
+"""
+    )
+    command = [sys.executable, "-m", "flowsheet", "run", str(tmp_path / "study.py")]
+    printed = subprocess.check_output(command, text=True, timeout=120)
+    assert printed.startswith("found An expression in `pot.c[A]` applies `math.exp`")

@@ -169,10 +169,10 @@ def test_math_exp_of_a_symbol():
     assert math.isnan(float(casadi.SX.sym("x"))), "CasADi is left as it was"
 
 
-def test_math_exp_of_a_symbol_outside_a_unit():
+def test_a_nan_in_an_expression():
     tank = Tank("tank", water(), area=1, inlets=0, outlets=0)
     plant = alone(tank)
-    plant.add(Sensor("sensor", tank.h * math.exp(tank.h), tau=1))
+    plant.add(Sensor("sensor", tank.h * math.nan, tau=1))
     assert "holds a NaN" in refusal(plant)
 
 

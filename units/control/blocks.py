@@ -70,11 +70,12 @@ class LeadLag(Block):
 
     def __init__(self, name: str, signal: SX, *, lead: Value, lag: Value, gain: Value = 1) -> None:
         super().__init__(name, signal)
+        gain = to_si(gain, "", f"{name}.gain", difference=True)
         self.gain = self.parameter("gain", gain)
         self.lead = self.parameter("lead", lead, "s")
         self.lag = self.parameter("lag", lag, "s", positive=True)
         self.lagged = self.variable("lagged", self.signal, guess=self.signal)
-        self.output = self.variable("output")
+        self.output = self.variable("output", self.signal if gain == 1 else "")
 
     def equations(self) -> Iterator[Relation]:
         ahead = self.signal - self.lagged
@@ -134,7 +135,8 @@ class TransferFunction(Block):
 
     def _powers(self, coefficients: Sequence[float], argument: str) -> list[float]:
         given = [coefficients] if isinstance(coefficients, Real) else coefficients
-        rising = [to_si(value, "", f"{self.name}.{argument}") for value in given][::-1]
+        where = f"{self.name}.{argument}"
+        rising = [to_si(value, "", where, difference=True) for value in given][::-1]
         while rising and not rising[-1]:
             rising.pop()
         if not rising:

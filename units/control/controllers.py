@@ -59,16 +59,12 @@ class PID(Block):
                 f"The `setpoint` of `{name}` is a number. To make it follow an expression, as in a "
                 f"cascade, use `plant.drive({name}.setpoint, …)`."
             )
-        if (
-            low is not None
-            and high is not None
-            and to_si(low, "", f"{name}.low") >= to_si(high, "", f"{name}.high")
-        ):
+        if low is not None and high is not None and max(_spans(name, low=low, high=high)) <= 0:
             raise ModelError(f"`{name}.low` must be below `{name}.high`.")
         if Td is not None and to_si(Td, "s", f"{name}.Td") == 0:
             Td = None
         self.setpoint = self.parameter("setpoint", setpoint, self.signal)
-        self.gain = self.parameter("gain", gain)
+        self.gain = self.parameter("gain", to_si(gain, "", f"{name}.gain", difference=True))
         self.output = self.variable("output")
         self.bias = self.parameter("bias", bias, self.output)
         self.Ti, self.Td, self.Tt = (
@@ -121,7 +117,8 @@ class OnOff(Block):
 
     def __init__(self, name: str, signal: SX, *, on_below: Value, off_above: Value) -> None:
         super().__init__(name, signal)
-        if to_si(on_below, "", f"{name}.on_below") > to_si(off_above, "", f"{name}.off_above"):
+        as_values, as_differences = _spans(name, on_below=on_below, off_above=off_above)
+        if as_values < 0 and (as_differences < 0 or self.signal.is_symbolic()):
             raise ModelError(f"`{name}.on_below` cannot be above `{name}.off_above`.")
         self.on_below = self.parameter("on_below", on_below, self.signal)
         self.off_above = self.parameter("off_above", off_above, self.signal)
@@ -132,3 +129,14 @@ class OnOff(Block):
         too_low, too_high = self.signal < self.on_below, self.signal > self.off_above
         yield When("on", logic_and(too_low, logic_not(on)), {self.output: 1}, at_start=True)
         yield When("off", logic_and(too_high, on), {self.output: 0}, at_start=True)
+        reason = f"`{self.name}.on_below` cannot be above `{self.name}.off_above`."
+        yield Limit("band", self.off_above - self.on_below, reason)
+
+
+def _spans(name: str, **ends: Value) -> list[float]:
+    """From the first end to the second, with °C and barg read as values, and as differences."""
+    spans = []
+    for difference in False, True:
+        low, high = (to_si(v, "", f"{name}.{k}", difference=difference) for k, v in ends.items())
+        spans.append(high - low)
+    return spans

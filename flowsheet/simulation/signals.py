@@ -1,4 +1,4 @@
-"""How an input or a parameter moves in a run. Signals can be added with `+`."""
+"""How an input or a parameter moves in a run. Signals can be added with `+` and `sum`."""
 
 from __future__ import annotations
 
@@ -7,13 +7,15 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError
-from flowsheet.measures import Value, to_si, to_si_array
+from flowsheet.language.calls import checked_arguments
+from flowsheet.measures import Value, is_time_span, to_si, to_si_array
 
 
 class Target(NamedTuple):
@@ -65,24 +67,50 @@ class Signal(ABC):
     def __add__(self, other: Signal) -> Signal:
         if not isinstance(other, Signal):
             return NotImplemented
-        if _is_absolute(self) and _is_absolute(other):
+        if self._is_absolute and other._is_absolute:
             raise ModelError(
                 "Two signals that each say what the value is cannot be added. Give steps `by=`, "
                 "or list the values in one `Table(times, values, hold=True)`."
             )
-        return _Sum(self, other)
+        # Carried as in a binary counter, so that a sum of thousands is a shallow tree.
+        total = self
+        while isinstance(total, _Sum) and total.other._terms <= other._terms < total.one._terms:
+            other = _Sum(total.other, other)
+            total = total.one
+        return _Sum(total, other)
 
+    def __radd__(self, other: int) -> Signal:
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # as `sum` begins
 
-def _is_absolute(signal: Signal) -> bool:
-    if isinstance(signal, _Sum):
-        return _is_absolute(signal.one) or _is_absolute(signal.other)
-    return isinstance(signal, Table) or (isinstance(signal, Step) and signal.to is not None)
+    @property
+    def _is_absolute(self) -> bool:
+        """Whether it says what the value is, and not how it changes."""
+        return False
+
+    @property
+    def _terms(self) -> int:
+        return 1
+
+    def _keep_spans_as_text(self) -> None:
+        """Time spans are of three libraries' classes, and text can be saved."""
+        for name, value in list(vars(self).items()):
+            if is_time_span(value):
+                seconds = to_si(value, "s", f"{type(self).__name__}.{name}")
+                object.__setattr__(self, name, f"{seconds!r} s")
 
 
 @dataclass(frozen=True)
 class _Sum(Signal):
     one: Signal
     other: Signal
+
+    @cached_property
+    def _is_absolute(self) -> bool:
+        return self.one._is_absolute or self.other._is_absolute
+
+    @cached_property
+    def _terms(self) -> int:
+        return self.one._terms + self.other._terms
 
     def _waveform(self, target: Target) -> Waveform:
         one, other = self.one._waveform(target), self.other._waveform(target)
@@ -91,6 +119,7 @@ class _Sum(Signal):
         return Waveform(knots, values - target.start, slopes, one.sines + other.sines)
 
 
+@checked_arguments
 @dataclass(frozen=True)
 class Step(Signal):
     """At time `at`, a jump `by` an amount from the start value, or `to` a new value."""
@@ -101,10 +130,15 @@ class Step(Signal):
     to: Value | None = None
 
     def __post_init__(self) -> None:
+        self._keep_spans_as_text()
         _time(self.at, "Step.at")
         if (self.by is None) == (self.to is None):
             raise ModelError("A `Step` takes exactly one of `by=` and `to=`.")
         _any_number(self.to if self.by is None else self.by, "the size of the Step")
+
+    @property
+    def _is_absolute(self) -> bool:
+        return self.to is not None
 
     def _waveform(self, target: Target) -> Waveform:
         if self.by is None:
@@ -114,6 +148,7 @@ class Step(Signal):
         return Waveform.through(target.start, (_time(self.at, "Step.at"), value, 0))
 
 
+@checked_arguments
 @dataclass(frozen=True)
 class Ramp(Signal):
     """From time `at`, a steady rise at `slope`, which levels off at the time `end`."""
@@ -124,6 +159,7 @@ class Ramp(Signal):
     end: Value | None = None
 
     def __post_init__(self) -> None:
+        self._keep_spans_as_text()
         _any_number(self.slope, "Ramp.slope")
         at = _time(self.at, "Ramp.at")
         if self.end is not None and _time(self.end, "Ramp.end") <= at:
@@ -140,6 +176,7 @@ class Ramp(Signal):
         return Waveform.through(target.start, *pieces)
 
 
+@checked_arguments
 @dataclass(frozen=True)
 class Pulse(Signal):
     """From time `at`, and for the time `width`, a change `by` an amount."""
@@ -150,6 +187,7 @@ class Pulse(Signal):
     by: Value
 
     def __post_init__(self) -> None:
+        self._keep_spans_as_text()
         _time(self.at, "Pulse.at")
         _time(self.width, "Pulse.width", positive=True)
         _any_number(self.by, "Pulse.by")
@@ -160,6 +198,7 @@ class Pulse(Signal):
         return Waveform.through(target.start, (at, top, 0), (at + width, target.start, 0))
 
 
+@checked_arguments
 @dataclass(frozen=True, kw_only=True)
 class Sine(Signal):
     """amplitude · sin(2π t / period), around the start value."""
@@ -168,6 +207,7 @@ class Sine(Signal):
     period: Value
 
     def __post_init__(self) -> None:
+        self._keep_spans_as_text()
         _any_number(self.amplitude, "Sine.amplitude")
         _time(self.period, "Sine.period", positive=True)
 
@@ -179,11 +219,13 @@ class Sine(Signal):
         return Waveform(np.zeros(1), np.array([target.start]), np.zeros(1), (sine,))
 
 
+@checked_arguments
 class Table(Signal):
     """Values at given times, joined by straight lines, or each held until the next with `hold`.
 
-    The first and last values hold before and after. `Table(series)` takes a pandas Series indexed
-    by seconds, by time spans, or by dates, of which the first is time zero.
+    A time that is given twice is a jump. The first and last values hold before and after.
+    `Table(series)` takes a pandas Series indexed by seconds, by time spans, or by dates, of which
+    the first is time zero.
     """
 
     def __init__(
@@ -197,38 +239,45 @@ class Table(Signal):
             if not hasattr(times, "to_numpy") or not hasattr(times, "index"):
                 raise ModelError("A `Table` takes times and values, or one pandas Series.")
             times, values = times.index, times
-        self._times, self._hold = to_si_array(_seconds(times), "s", "Table.times"), hold
+        self._times = to_si_array(_since_the_first_date(times), "s", "Table.times")
+        self._hold = hold
         plain = to_si_array(values, "", "Table.values")
         if len(plain) != len(self._times) or not len(plain):
             raise ModelError(
                 f"A `Table` has {len(self._times)} times and {len(plain)} values: position "
                 f"{min(len(plain), len(self._times))} lacks one or the other."
             )
-        for k in np.flatnonzero(np.diff(self._times) <= 0)[:1] + 1:
+        for k in np.flatnonzero(np.diff(self._times) < 0)[:1] + 1:
             raise ModelError(
                 f"The times of a `Table` must increase, but position {k} has {self._times[k]:g} s "
-                f"after {self._times[k - 1]:g} s. Sort the rows, and give each time once."
+                f"after {self._times[k - 1]:g} s. Sort the rows."
+            )
+        for k in np.flatnonzero(self._times[2:] == self._times[:-2])[:1] + 2:
+            raise ModelError(
+                f"A `Table` has the time {self._times[k]:g} s for the third time at position {k}. "
+                "Give a time once, or twice for a jump: with the values before and after."
             )
         self._values = copy.deepcopy(values)  # its measures are read once the target is known
 
     def __repr__(self) -> str:
         return f"Table({len(self._times)} rows, hold={self._hold})"
 
+    @property
+    def _is_absolute(self) -> bool:
+        return True
+
     def _waveform(self, target: Target) -> Waveform:
         times, values = self._times, to_si_array(self._values, target.measure, target.name)
         slopes = np.zeros(len(times))
         if not self._hold:
-            slopes[:-1] = np.diff(values) / np.diff(times)
+            np.divide(np.diff(values), np.diff(times), out=slopes[:-1], where=np.diff(times) > 0)
         before = min(times[0], 0)
         return Waveform(np.r_[before, times], np.r_[values[0], values], np.r_[0, slopes])
 
 
-def _seconds(times: Any) -> Any:
+def _since_the_first_date(times: Any) -> Any:
     kind = getattr(getattr(times, "dtype", None), "kind", "")
-    if kind not in ("m", "M") or not len(times):
-        return times
-    blocks = times - next(iter(times)) if kind == "M" else times
-    return np.asarray(blocks) / np.timedelta64(1, "s")
+    return times - next(iter(times)) if kind == "M" and len(times) else times
 
 
 def _time(value: Value, name: str, *, positive: bool = False) -> float:

@@ -11,14 +11,9 @@ from typing import Any, NamedTuple
 
 from scipy.sparse import csr_array
 
+from flowsheet import errors
 from flowsheet.compiler.pipeline import IllPosedError
-from flowsheet.errors import (
-    FlowsheetError,
-    FlowsheetWarning,
-    ModelError,
-    SolveError,
-    UnknownNameError,
-)
+from flowsheet.errors import FlowsheetError, SolveError
 from flowsheet.exchange.storage import runs, standard
 from flowsheet.linear.labelled import Labelled, Labels
 from flowsheet.linear.margins import Margins, Ultimate
@@ -39,10 +34,9 @@ from flowsheet.steady.branch import Branch
 
 Fields = Mapping[str, Any]
 
-OUR_ERRORS = FlowsheetError, ModelError, SolveError, UnknownNameError, IllPosedError
 ERRORS: dict[str, type[Exception]] = {
     kind.__name__: kind
-    for kind in (*vars(builtins).values(), *OUR_ERRORS, FlowsheetWarning)
+    for kind in (*vars(builtins).values(), *vars(errors).values(), IllPosedError)
     if isinstance(kind, type) and issubclass(kind, Exception)
 }
 LINEARIZATION = "A B C D states inputs disturbances outputs measures point delays notes"
@@ -230,7 +224,7 @@ KINDS = {
     "audited balance": _record(
         BalanceAudit, "name change inflow outflow generation jumps error relative_error"
     ),
-    "performance": _record(Performance, "overshoot settling_time offset iae ise peak"),
+    "performance": _record(Performance, "overshoot settling_time offset iae ise peak upset"),
     "linear model": Kind("LinearModel", _linear_fields, _build_linear),
     "scale": _record(Scale, "factor offset label"),
     "labelled array": Kind("Labelled", _labelled_fields, _build_labelled),

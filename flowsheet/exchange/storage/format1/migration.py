@@ -67,13 +67,11 @@ class _Migration:
             return {self.convert(key): self.convert(value) for key, value in old.items()}
         if not isinstance(old, Record):
             return type(old)(map(self.convert, old))
-        if isinstance(old, Stranger) and not old.is_error():
-            raise old.refusal()
-        if (
-            isinstance(old, Stranger)
-            or old.name in ERRORS
-            or old.name.startswith("unpickle_exception")
-        ):
+        if isinstance(old, Stranger):
+            if not old.is_error():
+                raise old.refusal()
+            return build("error", self._error(old))
+        if old.name in ERRORS or old.name.startswith("unpickle_exception"):
             return build("error", self._error(old))
         if old.module not in RELEASED:
             return foreign_object(old, self.convert)
@@ -180,10 +178,10 @@ class _Migration:
         elif old.name == "unpickle_exception_with_attrs":
             kind, given = old.args[:2]
             arguments, attributes = given["args"], given.get("__dict__", {}) | given | attributes
-        name, arguments = kind.name, [self._argument(argument) for argument in arguments]
+        name, arguments = kind.name, tuple(map(self._argument, arguments))
         if issubclass(kind, Stranger):
             words = f"{name.rpartition('.')[2]}: {Exception(*arguments)}"
-            name, arguments, attributes = "FlowsheetError", [words], attributes | {"partial": None}
+            name, arguments, attributes = "FlowsheetError", (words,), attributes | {"partial": None}
         return {
             "class": name,
             "arguments": arguments,

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
 from typing import Any
 
 import casadi
@@ -70,30 +71,44 @@ def to_control(system: System, start: Floats) -> Any:
     """A `control.NonlinearIOSystem`, with the other constants as they are in `start`."""
     import control
 
-    causes, function = _exported(system, "python-control")
-    interface, count = system.interface, len(system.states)
+    _exported(system, "python-control")
+    interface, plant = system.interface, _Evaluator(system, start)
     inputs = interface.inputs + interface.disturbances
     control_names(dict.fromkeys(inputs + interface.outputs))
-    function(start)
-
-    def evaluate(t: float, x: Floats, u: Floats) -> Floats:
-        args = start.copy()
-        args[0], args[system.states], args[causes] = t, x, u
-        if not np.isfinite(values := function(args)).all():
-            names = np.array([*system.state_names, *interface.outputs])[~np.isfinite(values)]
-            raise SolveError(
-                f"At t = {t:g}, the equations of {listing(names)} have no finite value."
-            )
-        return values
-
+    _function(system)[1](start)
     return control.nlsys(
-        lambda t, x, u, _: evaluate(t, x, u)[:count],
-        lambda t, x, u, _: evaluate(t, x, u)[count:],
+        plant.rates,
+        plant.outputs,
         states=control_names(system.state_names),
         inputs=control_names(inputs),
         outputs=control_names(interface.outputs),
         dt=0,
     )
+
+
+@dataclass(frozen=True, eq=False)
+class _Evaluator:
+    """The two functions that python-control calls. Unlike closures, its methods pickle."""
+
+    system: System
+    start: Floats
+
+    def rates(self, t: float, x: Floats, u: Floats, _: object = None) -> Floats:
+        return self._both(t, x, u)[: len(self.system.states)]
+
+    def outputs(self, t: float, x: Floats, u: Floats, _: object = None) -> Floats:
+        return self._both(t, x, u)[len(self.system.states) :]
+
+    def _both(self, t: float, x: Floats, u: Floats) -> Floats:
+        system, args = self.system, self.start.copy()
+        causes, function = _function(system)
+        args[0], args[system.states], args[causes] = t, x, u
+        if not np.isfinite(values := function(args)).all():
+            names = np.array([*system.state_names, *system.interface.outputs])[~np.isfinite(values)]
+            raise SolveError(
+                f"At t = {t:g}, the equations of {listing(names)} have no finite value."
+            )
+        return values
 
 
 def _exported(system: System, target: str) -> tuple[Indices, ImplicitFunction]:
@@ -105,7 +120,17 @@ def _exported(system: System, target: str) -> tuple[Indices, ImplicitFunction]:
         )
     if acting := [event.name for event in system.flat.triggers if event.targets]:
         warn(f"The exported model leaves out the events {listing(acting)}.")
-    interface = system.interface
-    causes = [system.position[system.slot(n)] for n in interface.inputs + interface.disturbances]
-    outputs = pick(system.ode.slots, map(system.slot, interface.outputs))
-    return np.array(causes, dtype=np.intp), system.function(stack([system.ode.rates, outputs]))
+    return _function(system)
+
+
+def _function(system: System) -> tuple[Indices, ImplicitFunction]:
+    """The places of the inputs and disturbances, and the rates and outputs."""
+
+    def build() -> tuple[Indices, ImplicitFunction]:
+        interface = system.interface
+        names = interface.inputs + interface.disturbances
+        causes = np.array([system.position[system.slot(name)] for name in names], dtype=np.intp)
+        outputs = pick(system.ode.slots, map(system.slot, interface.outputs))
+        return causes, system.function(stack([system.ode.rates, outputs]))
+
+    return system.cached("exported", system.interface, build)

@@ -57,8 +57,13 @@ def to_mat(linear: NamedMatrices, path: str | os.PathLike[str]) -> None:
     contents = {name: getattr(linear, name) for name in ("A", "B", "Bd", "C", "D", "Dd")}
     for kind in ("states", "inputs", "disturbances", "outputs"):
         contents[kind] = np.array(getattr(linear, kind), object)
+    if not isinstance(path, str | os.PathLike):
+        raise ModelError(f"`to_mat` takes the name of a file, not a `{type(path).__name__}`.")
+    path = os.path.expanduser(path)
+    if not os.path.splitext(path)[1][1:].isalpha():  # as MATLAB does, and for "gain_0.5" too
+        path += ".mat"
     try:
-        savemat(os.fspath(path), contents | {"time": linear.time}, oned_as="column")
+        savemat(path, contents | {"time": linear.time}, appendmat=False, oned_as="column")
     except OSError as error:
         raise ModelError(f"`{path}` cannot be written: {error.strerror or error}.") from error
 

@@ -156,7 +156,7 @@ class NamedMatrices:
         return StateSpace(*self._rational.dense())
 
     def to_mat(self, path: str | os.PathLike[str]) -> None:
-        """Write the six matrices, their names and the measure of time to a MATLAB file."""
+        """Write the six matrices, their names and the measure of time to a `.mat` file."""
         export.to_mat(self, path)
 
     def to_pandas(self) -> pandas.DataFrame:

@@ -1,5 +1,6 @@
 """Linear models of compiled plants, beside their runs and in other tools."""
 
+import pickle
 from math import sqrt
 
 import casadi
@@ -7,6 +8,7 @@ import control
 import numpy as np
 import pytest
 from matplotlib.figure import Figure
+from plants import lag
 from pytest import approx
 from scipy.io import loadmat
 
@@ -161,3 +163,14 @@ def test_an_lqr_from_python_control_steers_the_nonlinear_cascade():
         reached = stepper.step(3, dict(zip(model.inputs, u0 - K @ (now - x0), strict=True)))
         now = np.array([reached[name] for name in model.states])
     assert now == approx(x0, abs=1e-2)
+
+
+@pytest.mark.parametrize(("name", "file"), [("a", "a.mat"), ("k_0.5", "k_0.5.mat"), ("a.MAT",) * 2])
+def test_a_matlab_file_gets_its_extension(name, file, tmp_path):
+    at_rest(linear_plant.build())[2].to_mat(tmp_path / name)
+    assert [path.name for path in tmp_path.iterdir()] == [file]
+
+
+def test_the_nonlinear_export_pickles():
+    system = pickle.loads(pickle.dumps(lag(tau=2).compile().to_control()))
+    assert (*system.dynamics(0, [1], [5]), *system.output(0, [1], [5])) == approx((2, 1))

@@ -15,6 +15,7 @@ from flowsheet.linear.frequency import evaluator
 from flowsheet.linear.modes import minimal
 from flowsheet.linear.statespace import Array, eigenvalues
 from flowsheet.linear.zeros import zeros
+from flowsheet.show.spelling import printable
 from flowsheet.show.tables import (
     Grid,
 )
@@ -83,7 +84,7 @@ class TransferFunction:
             text += f" / {below[0]}" if len(below) == 1 else f" / ({' '.join(below)})"
         if self.pade is not None:
             text += f"   [dead time as a Padé approximation of order {self.pade}]"
-        return text
+        return printable(text)
 
 
 class TransferMatrix(dict[tuple[str, str], TransferFunction]):
@@ -119,7 +120,7 @@ class TransferMatrix(dict[tuple[str, str], TransferFunction]):
         return Grid("Transfer functions", ("from", "to", ""), rows).html()
 
     def __repr__(self) -> str:
-        return "\n".join(f"{u} → {y}:  {function}" for (y, u), function in self.items())
+        return printable("\n".join(f"{u} -> {y}:  {function}" for (y, u), function in self.items()))
 
 
 def transfer_function(channel: DelaySystem, pade: int) -> TransferFunction:

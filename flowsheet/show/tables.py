@@ -7,6 +7,8 @@ from dataclasses import dataclass
 from html import escape
 from typing import Any
 
+from flowsheet.show.spelling import printable
+
 Cell = str | float | complex
 
 MOST_ROWS = 60
@@ -39,9 +41,10 @@ class Grid:
 
     def text(self) -> str:
         """The table in aligned columns."""
-        lines = [self.title] if self.title else []
+        lines = [printable(self.title)] if self.title else []
         if self.rows:
             rows = ([list(self.header)] if self.header else []) + self._texts()
+            rows = [[printable(cell) for cell in row] for row in rows]
             widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
             columns = list(zip(widths, self._numeric(), strict=True))
             for row in rows:
@@ -79,7 +82,8 @@ class Page:
 
     def text(self) -> str:
         """With a blank line between the parts."""
-        return "\n\n".join(p if isinstance(p, str) else p.text() for p in self.parts if p)
+        parts = (printable(p) if isinstance(p, str) else p.text() for p in self.parts if p)
+        return "\n\n".join(parts)
 
     def html(self) -> str:
         """With every name as text."""

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from itertools import count
-from math import inf
 from typing import NamedTuple
 
 import casadi
@@ -15,6 +14,7 @@ from casadi import SX
 from flowsheet.compiler import graphs
 from flowsheet.compiler.dependence import refuse_dependent, refuse_vanishing
 from flowsheet.compiler.index import Residuals
+from flowsheet.compiler.inversion import inverted
 from flowsheet.compiler.symbolic import (
     STEPS,
     directional,
@@ -22,6 +22,7 @@ from flowsheet.compiler.symbolic import (
     incidence,
     nodes,
     pick,
+    scalars,
     stack,
     substitute,
     substitute_in_order,
@@ -78,17 +79,26 @@ def solve(residuals: Residuals, states: Sequence[int], *, usual: bool = False) -
 
     found, place = [-offsets / slopes], {column: k for k, (_, column) in enumerate(linear)}
     defined, loops, implicit, systems = [], [], [], []
+    rates = set(range(len(residuals.dae.unknowns), len(residuals.columns)))
     for block in blocks:
         if block.columns[0] in place:
             defined.append(block.columns[0])
             continue
         equations, variables = pick(expressions, block.rows), pick(symbols, block.columns)
+        if usual:
+            equations = stack(inverted(equation, variables) for equation in scalars(equations))
         jacobian = casadi.jacobian(equations, variables)
         if len(block.rows) > 1 and not usual:
             systems.append((block.rows, block.columns, jacobian))
         loop, columns, definitions, rest = _loop(
-            residuals, block, equations, variables, jacobian, LARGEST_PRINTED if usual else inf
+            residuals, block, equations, variables, jacobian, usual=usual
         )
+        if usual and (stuck_rates := rates.intersection(loop.torn)):
+            other = _loop(
+                residuals, block, equations, variables, jacobian, usual=True, spared=rates
+            )
+            if len(rates.intersection(other[0].torn)) < len(stuck_rates):
+                loop, columns, definitions, rest = other
         place |= {column: k for k, column in enumerate(columns, len(place))}
         defined += columns
         found.append(definitions)
@@ -147,26 +157,38 @@ def _loop(
     equations: SX,
     variables: SX,
     jacobian: SX,
-    largest: float,
+    *,
+    usual: bool,
+    spared: Collection[int] = (),
 ) -> tuple[Loop, list[int], SX, SX]:
-    """Tear a block. Return it, the columns it defines, their definitions and its residuals."""
+    """Tear a block. Return it, the columns it defines, their definitions and its residuals.
+
+    The `spared` derivatives follow from their balances if they can, so that these print as such.
+    """
     linear = not casadi.depends_on(jacobian, variables) and not _jumps(equations, variables)
-    if not 1 < len(block.rows) <= LARGEST_TORN:
+    single = len(block.rows) == 1
+    if not (spared or 1 < len(block.rows) <= LARGEST_TORN or (usual and linear and single)):
         return Loop(*block, linear, block.columns), [], SX(0, 1), equations
 
     # Only a constant coefficient is sure never to vanish, so only such pairs are solved in turn.
     entries = zip(*jacobian.sparsity().get_triplet(), jacobian.nonzeros(), strict=True)
+    originals = len(residuals.dae.labels)
     slopes = {
         (row, column): slope
         for row, column, slope in entries
-        if slope.is_constant() and not slope.is_zero()
+        if not slope.is_zero()
+        if (
+            block.rows[row] < originals and not casadi.depends_on(slope, variables)
+            if block.columns[column] in spared
+            else slope.is_constant()
+        )
         if linear or not _jumps(equations[row], variables[column])
     }
     unknowns = residuals.dae.unknowns
     started = {
         k
         for k, c in enumerate(block.columns)
-        if c < len(unknowns) and unknowns[c].start is not None
+        if c < len(unknowns) and (spared or unknowns[c].start is not None)
     }
     held = graphs.adjacency(incidence(equations, variables))
     torn, sequence = graphs.tear(held, slopes, started)
@@ -176,12 +198,12 @@ def _loop(
     )
     left = sorted(set(range(len(held))) - {row for row, _ in sequence})
     rest = pick(equations, left)
-    if linear and len(torn) <= LARGEST_SYMBOLIC:
+    if linear and 0 < len(torn) <= LARGEST_SYMBOLIC:
         _, closed = substitute_in_order(pick(variables, inner), definitions, rest)
         matrix = casadi.densify(casadi.jacobian(closed, pick(variables, torn)))
         offset = substitute(closed, pick(variables, torn), 0)
         solved = -offset / matrix if len(torn) == 1 else _cramer(matrix, -offset)
-        if len(torn) == 1 or casadi.n_nodes(solved) <= largest:
+        if len(torn) == 1 or not usual or casadi.n_nodes(solved) <= LARGEST_PRINTED:
             columns = [block.columns[k] for k in torn + inner]
             return Loop(*block, True, []), columns, stack([solved, definitions]), SX(0, 1)
     loop = Loop(*block, linear, [block.columns[k] for k in torn])

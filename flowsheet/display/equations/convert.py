@@ -15,6 +15,17 @@ from flowsheet.compiler.symbolic import translate
 
 Expr = Any  # SymPy ships no types
 
+
+class fmod(sympy.Function):  # type: ignore[misc]
+    """The remainder of x/y, with the sign of x."""
+
+    is_real = True
+
+    def fdiff(self, argindex: int = 1) -> Expr:
+        """The slope between its jumps."""
+        return sympy.S.One if argindex == 1 else (self - self.args[0]) / self.args[1]
+
+
 _SAME_NAME = (
     "exp log sqrt sign floor erf erfinv "
     "sin cos tan asin acos atan atan2 sinh cosh tanh asinh acosh atanh"
@@ -36,7 +47,7 @@ _ARITHMETIC: dict[str, Callable[..., Expr]] = {
     "CEIL": sympy.ceiling,
     "FMIN": sympy.Min,
     "FMAX": sympy.Max,
-    "FMOD": lambda x, y: sympy.sign(x) * sympy.Mod(abs(x), abs(y)),
+    "FMOD": fmod,
     "REMAINDER": lambda x, y: x - y * sympy.floor(x / y + sympy.S.Half),
     "COPYSIGN": lambda x, y: abs(x) * sympy.sign(y),
     "LOG1P": lambda x: sympy.log(1 + x),
@@ -55,6 +66,19 @@ def to_sympy(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
     """Each expression of a column, with `symbols` by the identity of CasADi's."""
     found = translate(expressions, lambda s: symbols[s.element_hash()], _constant, _apply)
     return [_number(expression) for expression in found]
+
+
+def to_conditions(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
+    """Each expression of a column as what is true or false."""
+    found = translate(expressions, lambda s: symbols[s.element_hash()], _constant, _apply)
+    return [_truth(expression) for expression in found]
+
+
+def plain_symbols(expression: Expr) -> Expr:
+    """In SymPy's own functions, and symbols with no assumptions, which equal those of users."""
+    if expression.has(fmod):
+        expression = expression.replace(fmod, lambda x, y: sympy.sign(x) * (abs(x) % abs(y)))
+    return expression.xreplace({s: sympy.Symbol(s.name) for s in expression.free_symbols})
 
 
 def _constant(value: float) -> Expr:

@@ -4,20 +4,32 @@ from __future__ import annotations
 
 from collections import Counter
 from dataclasses import dataclass
+from itertools import islice
+from typing import NamedTuple
 
 import sympy
+from casadi import SX
 
 from flowsheet.compiler import graphs
 from flowsheet.compiler.solve import Solution, solve
 from flowsheet.compiler.states import EXTENSIVE
 from flowsheet.compiler.symbolic import incidence, pick, scalars, stack, substitute
-from flowsheet.display.equations.convert import Expr, to_sympy
+from flowsheet.display.equations.convert import Expr, to_conditions, to_sympy
 from flowsheet.display.equations.tidy import tidy
 from flowsheet.errors import ModelError
 from flowsheet.numeric.system import System
 
 LARGEST_INLINED = 40  # operations, beyond which a stream's quantity is given its own line
 TIME = sympy.Symbol("t", real=True)
+
+
+class Reset(NamedTuple):
+    """A `When`, with the new value of each quantity that it sets."""
+
+    name: str
+    condition: Expr
+    changes: dict[Expr, Expr]
+    at_start: bool
 
 
 @dataclass(frozen=True)
@@ -31,6 +43,8 @@ class Derived:
     implicit: list[Expr]
     delayed: dict[Expr, tuple[Expr, Expr]]  # what goes into each dead time, and its length
     constants: dict[Expr, int]  # in the order of their declaration
+    resets: list[Reset]
+    held: dict[Expr, Expr]  # the first value of each
 
     def spelled_out(self, expressions: list[Expr]) -> list[Expr]:
         """The expressions with each named quantity replaced by what it stands for."""
@@ -56,26 +70,32 @@ def derive(system: System) -> Derived:
     by_identity = {s.element_hash(): slots[k] for k, s in enumerate(scalars(all_symbols))}
     by_identity[flat.time.element_hash()] = TIME
 
-    lagged = stack([flat.expressions.delayed, flat.expressions.lags])
-    lagged = substitute(
-        lagged, stack([flat.usual, flat.symbols]), stack([1, pick(all_symbols, system.dae.slots)])
-    )
+    def in_slots(*families: SX) -> SX:
+        new = stack([1, pick(all_symbols, system.dae.slots)])
+        return substitute(stack(families), stack([flat.usual, flat.symbols]), new)
+
+    lagged = in_slots(flat.expressions.delayed, flat.expressions.lags)
+    conditions, changes = in_slots(flat.expressions.conditions), in_slots(flat.expressions.resets)
     output_slots = [system.slot(name) for name in system.interface.outputs]
     wanted = [
         *system.rate_slots.tolist(),
         *output_slots,
         *incidence(lagged, all_symbols).indices.tolist(),
     ]
-    needed = _needed(system, solution, [slot - count for slot in wanted if slot >= count])
+    of_events = incidence(stack([conditions, changes]), all_symbols).indices.tolist()
+    needed = _needed(system, solution, [k - count for k in wanted + of_events if k >= count])
     rows = [k for k, column in enumerate(solution.defined) if column in needed]
     torn = [column for loop in solution.loops for column in loop.torn]
     open_rows = [k for k, column in enumerate(torn) if column in needed]
 
+    # Such as the pressure that a pump's curve gives at a known flow.
+    turned_round = {loop.columns[0] for loop in solution.loops if len(loop.columns) == 1}
+    turned_round -= {slot - count for slot in system.rate_slots.tolist()}
     inlined: dict[Expr, Expr] = {}
     named: dict[Expr, Expr] = {}
     for row, raw in zip(rows, to_sympy(pick(solution.definitions, rows), by_identity), strict=True):
         slot, definition = count + solution.defined[row], raw.xreplace(inlined)
-        if _keeps_its_name(system, slot, definition):
+        if _keeps_its_name(system, slot, definition) or solution.defined[row] in turned_round:
             named[slots[slot]] = tidy(definition)
         else:
             inlined[slots[slot]] = definition
@@ -102,15 +122,26 @@ def derive(system: System) -> Derived:
     channels = [slots[slot] for slot in system.slots_at(system.delayed)]
     delayed = {s: (lags[k], lags[len(channels) + k]) for k, s in enumerate(channels)}
 
-    uses = Counter(
-        s for e in [*rates.values(), *outputs.values(), *implicit, *lags] for s in e.free_symbols
-    )
+    resets, values = [], iter(to_sympy(changes, by_identity))
+    for event, condition in zip(flat.triggers, to_conditions(conditions, by_identity), strict=True):
+        targets = [slots[system.dae.slots[k]] for k in event.targets]
+        new = dict(zip(targets, map(final, islice(values, len(targets))), strict=True))
+        condition = condition.xreplace(
+            {r: r.func(final(r.lhs), final(r.rhs)) for r in condition.atoms(sympy.Rel)}
+        )
+        if condition is not sympy.false:  # as a safeguard's is, in the usual regime
+            resets.append(Reset(event.name, condition, new, event.at_start))
+
+    shown = [*rates.values(), *outputs.values(), *implicit, *lags]
+    shown += [e for reset in resets for e in (reset.condition, *reset.changes.values())]
+    uses = Counter(s for e in shown for s in e.free_symbols)
     for name in reversed(list(named)):  # what cancelled needs no line
         if uses[name]:
             uses.update(named[name].free_symbols)
         else:
             del named[name]
     constants = {slots[k]: k for k in range(count)}
+    firsts = ((slots[place - 1], system.defaults[place]) for place in system.held)
     return Derived(
         rates,
         outputs,
@@ -119,6 +150,8 @@ def derive(system: System) -> Derived:
         implicit,
         delayed,
         constants,
+        resets,
+        {s: sympy.Float(value) for s, value in firsts if uses[s]},
     )
 
 

@@ -7,11 +7,12 @@ from typing import Any
 
 import sympy
 
-from flowsheet.display.equations.convert import Expr
+from flowsheet.display.equations.convert import Expr, plain_symbols
 from flowsheet.display.equations.derive import symbol
-from flowsheet.display.equations.printed import Printed, plain_symbols
+from flowsheet.display.equations.printed import Printed
 from flowsheet.display.equations.tidy import tidy
 from flowsheet.numeric.system import System
+from flowsheet.show.spelling import printable
 
 LAPLACE = sympy.Symbol("s")
 MOST_COLUMNS = 4  # beyond this, a typeset matrix is wider than a page, so its entries are listed
@@ -57,7 +58,8 @@ class Jacobians(Printed):
             lines = [f"{place.ljust(width)} = {show(entry)}" for place, entry in entries.items()]
             if rows and columns:
                 parts.append("\n".join(lines) or f"{name} = 0")
-        return "\n\n".join([*parts, " ".join(["All other entries are 0.", *self._notes])])
+        parts.append(" ".join(["All other entries are 0.", *self._notes]))
+        return printable("\n\n".join(parts))
 
     def latex(self) -> str:
         """The matrices as an `aligned` block, for display mathematics."""
@@ -94,8 +96,15 @@ class Jacobians(Printed):
 def _derivatives(expressions: Sequence[Expr], symbols: Sequence[Expr]) -> Any:
     column_of = {s: j for j, s in enumerate(symbols)}
     entries = {
-        (i, column_of[s]): expression.diff(s)
+        (i, column_of[s]): _between_jumps(expression.diff(s))
         for i, expression in enumerate(expressions)
         for s in expression.free_symbols & column_of.keys()
     }
     return sympy.SparseMatrix(len(expressions), len(symbols), entries)
+
+
+def _between_jumps(slope: Expr) -> Expr:
+    """A step, such as `sign` or `floor`, has no slope but where it jumps."""
+    steps = slope.atoms(sympy.DiracDelta, sympy.Subs, sympy.Derivative)
+    flat = [s for s in steps if s.has(sympy.DiracDelta, sympy.floor, sympy.ceiling, sympy.sign)]
+    return slope.xreplace(dict.fromkeys(flat, sympy.S.Zero))

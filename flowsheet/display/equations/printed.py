@@ -6,12 +6,13 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
-import sympy
-
-from flowsheet.display.equations.convert import Expr
+from flowsheet.display.equations.convert import plain_symbols
 from flowsheet.display.equations.derive import Derived, derive, symbol
 from flowsheet.display.equations.typeset import Latex, Text
 from flowsheet.numeric.system import System
+from flowsheet.show.spelling import printable
+
+Row = tuple[str, str, str]  # the left side, the sign and the right side
 
 REGIME = (
     "In the usual regime: forward flow, no dry vessel, no saturation, outside any smoothing band."
@@ -58,6 +59,7 @@ class Equations(Printed):
         """Each state's derivative, in states, inputs and parameters.
 
         What a loop leaves implicit, or a dead time puts out, stays a symbol: see `implicit()`.
+        So does a held value.
         """
         rates = self._derived.rates
         return dict(
@@ -75,52 +77,50 @@ class Equations(Printed):
         return {unknown.name: e for unknown, e in zip(derived.torn, expressions, strict=True)}
 
     def __repr__(self) -> str:
-        show, lines = self._text_printer().doprint, []
-        for heading, rows in self._sections(show, "d({})/dt", "{} at t - {}", str):
-            width = max(len(left) for left, _ in rows)
+        lines = []
+        for heading, rows in self._sections(self._text_printer()):
+            width = max((len(left) for left, _, _ in rows), default=0)
             indent = "  " if heading else ""
-            block = [f"{indent}{left.ljust(width)} = {right}" for left, right in rows]
+            block = [f"{indent}{left.ljust(width)} {sign} {right}" for left, sign, right in rows]
             lines.append("\n".join([heading, *block] if heading else block))
-        return "\n\n".join([*lines, *self._notes]) or "This model has no states and no outputs."
+        return (
+            printable("\n\n".join([*lines, *self._notes]))
+            or "This model has no states and no outputs."
+        )
 
     def latex(self) -> str:
         """The equations as an `aligned` block, for display mathematics."""
-        show, lines = self._latex_printer().doprint, []
-        delayed = r"\left. {} \right|_{{t - {}}}"
-        for heading, rows in self._sections(
-            show, r"\frac{{d{}}}{{dt}}", delayed, lambda name: show(symbol(name))
-        ):
-            if heading == "where":
-                lines.append(r"&\text{where}")
-            lines += [f"{left} &= {right}" for left, right in rows]
+        lines = []
+        for heading, rows in self._sections(self._latex_printer()):
+            if heading and heading != r"\text{outputs}":
+                lines.append(f"&{heading}")
+            lines += [f"{left} &{sign} {right}" for left, sign, right in rows]
         return self._aligned(lines)
 
-    def _sections(
-        self, show: Any, rate: str, delayed: str, name: Any
-    ) -> Iterator[tuple[str, list[tuple[str, str]]]]:
-        derived = self._derived
-
-        def enclosed(expression: Expr) -> str:
-            return str(show(expression)) if expression.is_Atom else f"({show(expression)})"
-
+    def _sections(self, printer: Text | Latex) -> Iterator[tuple[str, list[Row]]]:
+        derived, show, words = self._derived, printer.doprint, printer.words
+        # Where x′ is itself a state, or is left implicit, `dx/dt = x′` would say nothing.
+        rates = {n: e for n, e in derived.rates.items() if e != symbol(f"der({n})")}
         named = {s: e for s, e in derived.named.items() if derived.outputs.get(s.name) != s}
         outputs = {
-            n: derived.named.get(e, e) if e == symbol(n) else e for n, e in derived.outputs.items()
+            symbol(n): derived.named.get(e, e) if e == symbol(n) else e
+            for n, e in derived.outputs.items()
         }
-        unknowns = ", ".join(unknown.name for unknown in derived.torn)
+        unknowns = ", ".join(map(show, derived.torn))
         sections = {
-            "": [(rate.format(name(n)), show(e)) for n, e in derived.rates.items()],
-            "outputs": [(name(n), show(e)) for n, e in outputs.items() if e != symbol(n)],
-            "where": [(show(s), show(e)) for s, e in named.items()]
-            + [
-                (show(s), delayed.format(*map(enclosed, pair)))
-                for s, pair in derived.delayed.items()
+            "": [(printer.rate(n), "=", show(e)) for n, e in rates.items()],
+            words("outputs"): [(show(s), "=", show(e)) for s, e in outputs.items() if e != s],
+            words("where"): [(show(s), "=", show(e)) for s, e in named.items()]
+            + [(show(s), "=", printer.delayed(*pair)) for s, pair in derived.delayed.items()],
+            words("with ") + unknowns + words(" implicit in"): [
+                ("0", "=", show(e)) for e in derived.implicit
             ],
-            f"with {unknowns} implicit in": [("0", show(e)) for e in derived.implicit],
+            words("held between events, and at first"): [
+                (show(s), "=", show(e)) for s, e in derived.held.items()
+            ],
         }
-        return ((heading, rows) for heading, rows in sections.items() if rows)
-
-
-def plain_symbols(expression: Expr) -> Expr:
-    """The expression in symbols with no assumptions, which equal those that users make."""
-    return expression.xreplace({s: sympy.Symbol(s.name) for s in expression.free_symbols})
+        yield from ((heading, rows) for heading, rows in sections.items() if rows)
+        for reset in derived.resets:
+            heading = printer.label(reset.name) + words(": when ") + show(reset.condition)
+            heading += words(", even at the start") if reset.at_start else ""
+            yield heading, [(show(s), ":=", show(e)) for s, e in reset.changes.items()]

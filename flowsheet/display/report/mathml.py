@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import base64
 import io
+import re
 import string
 from html import escape, unescape
 from importlib.util import find_spec
@@ -24,12 +25,11 @@ def equations_html(latex: str) -> str:
     body = latex.removeprefix("\\begin{aligned}").removesuffix("\\end{aligned}")
     rows = []
     for line in filter(None, map(str.strip, body.split("\\\\[4pt]"))):
-        if line.startswith(r"&\text{"):
-            words = line.removeprefix(r"&\text{").removesuffix("}")
-            rows.append(f'<tr><td colspan="2" class="words">{escape(words)}</td></tr>')
+        if line.startswith("&"):
+            rows.append(f'<tr><td colspan="2" class="words">{_sentence(line[1:])}</td></tr>')
             continue
-        left, _, right = line.partition(" &= ")
-        terms = "<wbr>".join(map(_math, _terms(_parsed(f"= {right}"))))
+        left, _, right = line.partition(" &")
+        terms = "<wbr>".join(map(_math, _terms(_parsed(re.sub("^:=", "≔", right)))))
         rows.append(f"<tr><td>{_math(_parsed(left))}</td><td>{terms}</td></tr>")
     return f'<table class="equations">{"".join(rows)}</table>'
 
@@ -58,12 +58,21 @@ def font_face(text: str) -> str:
     return f'@font-face {{ font-family: "Report Math"; src: url(data:font/woff;base64,{data}); }}'
 
 
+def _sentence(latex: str) -> str:
+    """Words alone can wrap. Among formulas they are typeset with them."""
+    if words := re.fullmatch(r"\\text\{([^{}]*)\}", latex):
+        return escape(words[1])
+    return _math(_parsed(latex))
+
+
 def _parsed(latex: str) -> list[Element]:
     latex = latex.replace(r"{d\mathrm{", r"{d\,\mathrm{")
     (row,) = convert_to_element(latex.replace(r"\mathrm{", rf"\mathrm{{\text{{{_NAME}}}"))
     for element in row.iter():
         # The converter leaves character references in its text, for a serializer that is unsafe.
         element.text = element.text and unescape(element.text)
+        if element.text == "≔":  # which it takes for a letter
+            element.tag = "mo"
     for element in list(row.iter("mrow"))[1:]:
         if len(element) and element[0].text == _NAME:
             name = "".join(element.itertext())[1:].replace("∧", "^")
@@ -71,7 +80,7 @@ def _parsed(latex: str) -> list[Element]:
             element.tag, element.text, element.attrib = "mi", name, {"mathvariant": "normal"}
     for group in row.iter("mrow"):
         for before, sign in pairwise(group):
-            if sign.text == "−" and (before.text == "=" or before.get("form") == "prefix"):
+            if sign.text == "−" and (before.text in ("=", "≔") or before.get("form") == "prefix"):
                 sign.set("form", "prefix")
     return list(row)
 

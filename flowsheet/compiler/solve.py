@@ -80,6 +80,7 @@ def solve(residuals: Residuals, states: Sequence[int], *, usual: bool = False) -
     found, place = [-offsets / slopes], {column: k for k, (_, column) in enumerate(linear)}
     defined, loops, implicit, systems = [], [], [], []
     rates = set(range(len(residuals.dae.unknowns), len(residuals.columns)))
+    state_rates = {residuals.column_of[k, n + 1] for k, n in (residuals.columns[c] for c in states)}
     for block in blocks:
         if block.columns[0] in place:
             defined.append(block.columns[0])
@@ -90,15 +91,12 @@ def solve(residuals: Residuals, states: Sequence[int], *, usual: bool = False) -
         jacobian = casadi.jacobian(equations, variables)
         if len(block.rows) > 1 and not usual:
             systems.append((block.rows, block.columns, jacobian))
-        loop, columns, definitions, rest = _loop(
-            residuals, block, equations, variables, jacobian, usual=usual
-        )
-        if usual and (stuck_rates := rates.intersection(loop.torn)):
-            other = _loop(
-                residuals, block, equations, variables, jacobian, usual=True, spared=rates
-            )
-            if len(rates.intersection(other[0].torn)) < len(stuck_rates):
-                loop, columns, definitions, rest = other
+        parts = residuals, block, equations, variables, jacobian
+        loop, columns, definitions, rest = _loop(*parts, usual=usual)
+        if usual and not state_rates.isdisjoint(loop.torn):
+            tried = [_loop(*parts, usual=True, spared=spared) for spared in (rates, state_rates)]
+            if explicit := [way for way in tried if state_rates.isdisjoint(way[0].torn)]:
+                loop, columns, definitions, rest = min(explicit, key=lambda way: len(way[0].torn))
         place |= {column: k for k, column in enumerate(columns, len(place))}
         defined += columns
         found.append(definitions)

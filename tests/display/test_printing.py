@@ -12,7 +12,7 @@ from plants import Sketchpad, alone, line, sketched, water
 from pytest import approx
 
 from examples import cascade, cstr, level_cstr, mixing_tank, recycle, tank_and_valves, van_de_vusse
-from flowsheet import TIME, Equation, Flowsheet, When, delay, der, usually
+from flowsheet import TIME, Balance, Equation, Flowsheet, When, delay, der, usually
 from flowsheet.display.equations.numerals import written
 from flowsheet.display.report.mathml import equations_html
 from units import CSTR, CentrifugalPump, Feed, Liquid, Mixer, Pipe, Product, Reaction, Splitter
@@ -239,3 +239,22 @@ def test_a_printed_number_keeps_its_value(p, q, other):
     for number in p / q, p * pi / q, (p * 9.80665 / q) ** 0.5, q / pi / p**0.5, other:
         above, below = (prod(map(float, side)) for side in written(number))
         assert above / below == approx(number, rel=1e-14)
+
+
+def test_a_spheres_factors_of_pi_cancel():
+    def relations(s):
+        volume = pi * s.h**2 * (s.H / 2 - s.h / 3)
+        yield Balance("volume", volume, inflow=1, outflow=s.h)
+        yield Balance("salt", volume * s.c, outflow=s.h * s.c)
+
+    model = sketched(relations, parameters={"H": 3}, h=1, c=1).compile()
+    assert "e-1" not in str(model.equations())
+    assert_says_what_the_numbers_say(model, {})
+
+
+def test_rates_that_stay_implicit_are_not_said_to_equal_themselves():
+    model = sketched(lambda s: [Equation("x", der(s.x) ** 3 + der(s.x), -s.x)], x=1).compile()
+    assert str(model.equations()).splitlines() == [
+        "with (d(u.x)/dt) implicit in",
+        "  0 = (d(u.x)/dt) + (d(u.x)/dt)^3 + u.x",
+    ]

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
@@ -12,6 +13,7 @@ from casadi import SX
 from sympy.logic.boolalg import Boolean
 
 from flowsheet.compiler.symbolic import translate
+from flowsheet.display.equations.numerals import exact
 
 Expr = Any  # SymPy ships no types
 
@@ -64,28 +66,22 @@ _BY_CODE = {getattr(casadi, f"OP_{name}"): function for name, function in _ARITH
 
 def to_sympy(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
     """Each expression of a column, with `symbols` by the identity of CasADi's."""
-    found = translate(expressions, lambda s: symbols[s.element_hash()], _constant, _apply)
+    found = translate(expressions, lambda s: symbols[s.element_hash()], exact, _apply)
     return [_number(expression) for expression in found]
 
 
 def to_conditions(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
     """Each expression of a column as what is true or false."""
-    found = translate(expressions, lambda s: symbols[s.element_hash()], _constant, _apply)
+    found = translate(expressions, lambda s: symbols[s.element_hash()], exact, _apply)
     return [_truth(expression) for expression in found]
 
 
 def plain_symbols(expression: Expr) -> Expr:
-    """In SymPy's own functions, and symbols with no assumptions, which equal those of users."""
+    """In SymPy's own functions, with π as a number, and in symbols that equal those of users."""
     if expression.has(fmod):
         expression = expression.replace(fmod, lambda x, y: sympy.sign(x) * (abs(x) % abs(y)))
-    return expression.xreplace({s: sympy.Symbol(s.name) for s in expression.free_symbols})
-
-
-def _constant(value: float) -> Expr:
-    # Whole numbers and halves are exact, so that they cancel and x^0.5 is a square root.
-    if abs(value) < 1e7 and (2 * value).is_integer():
-        return sympy.Rational(int(2 * value), 2)
-    return sympy.Float(value)
+    symbols = {s: sympy.Symbol(s.name) for s in expression.free_symbols}
+    return expression.xreplace(symbols | {sympy.pi: sympy.Float(math.pi)})
 
 
 def _apply(operation: int, arguments: Sequence[Expr]) -> Expr:

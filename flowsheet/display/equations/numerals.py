@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import lru_cache
+from typing import Any
 
 import sympy
 
-from flowsheet.display.equations.convert import Expr
-
+Expr = Any  # SymPy ships no types
 Factors = tuple[tuple[Expr, ...], tuple[Expr, ...]]  # above and below a bar
 
 ROUNDING = 2e-15
@@ -35,6 +35,16 @@ def written(number: float) -> Factors:
                 if found := form(number * float(constant)):
                     return found[0], (*found[1], constant)
     return (sympy.Float(number),), ()
+
+
+def exact(number: float) -> Expr:
+    """A ratio, or a ratio times π, as such, so that it cancels. Any other number is a float."""
+    if abs(number) < 1e7 and (2 * number).is_integer():  # so that x^0.5 is a square root, too
+        return sympy.Rational(int(2 * number), 2)
+    above, below = written(abs(number))
+    if all(factor.is_Integer or factor is sympy.pi for factor in above + below):
+        return (1 if number > 0 else -1) * sympy.Mul(*above) / sympy.Mul(*below)
+    return sympy.Float(number)
 
 
 def _has_digits(number: float, digits: int) -> bool:

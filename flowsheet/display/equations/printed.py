@@ -46,7 +46,9 @@ class Printed(ABC):
         return "\\begin{aligned}\n" + " \\\\[4pt]\n".join(lines) + "\n\\end{aligned}"
 
     def _text_printer(self) -> Text:
-        return Text(self._derived.constants)
+        printer = Text(self._derived.constants)
+        printer.solved = self._derived.torn
+        return printer
 
     def _latex_printer(self) -> Latex:
         return Latex(self._derived.constants, self._system.names)

@@ -6,7 +6,7 @@ import math
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
@@ -142,6 +142,8 @@ class _Ordered:
 class Text(_Ordered, StrPrinter):  # type: ignore[misc]
     """Plain ASCII, with the quantities' own names."""
 
+    solved: Collection[Expr] = ()  # derivatives among these are written out, as on a left side
+
     def words(self, text: str) -> str:
         """Our own words, between formulas."""
         return text
@@ -187,6 +189,10 @@ class Text(_Ordered, StrPrinter):  # type: ignore[misc]
 
     def _digits(self, number: float) -> str:
         return f"{number:.12g}"
+
+    def _print_Symbol(self, symbol: Expr) -> str:
+        name, order = _differentiated(symbol.name)
+        return f"({self.rate(name)})" if order == 1 and symbol in self.solved else str(symbol.name)
 
     def _print_Relational(self, relation: Expr) -> str:
         relation = self._oriented(relation)

@@ -175,7 +175,7 @@ class Trajectory(Tabulated):
 
     @cached_property
     def _plain_columns(self) -> dict[int, int]:
-        """By slot, the columns of the states that kept within their limits, to be read as they are."""
+        """By slot, the columns of the states that kept within their limits."""
         if len(self._blocks) > 1:
             return {}
         system, _, places, columns = self._blocks[0]

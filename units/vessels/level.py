@@ -54,6 +54,9 @@ class LevelVessel(Vessel):
     def _volume_at(self, h: SX | float) -> SX:
         return self.area * h
 
+    def _mean_section(self) -> SX:
+        return self.area
+
     def _hydraulics(self) -> Iterator[Relation]:
         """The pressure at each port, and the throttling of what leaves as the vessel runs dry."""
         bottom = self.p + self.fluid.density * self.g * self.h
@@ -107,13 +110,13 @@ class Spill:
 class Film:
     """What wets an empty vessel, and goes on mixing: with V = 0, V c says nothing of c.
 
-    It is the volume that the liquid lacks to a depth of 10 nm, so above that it is none.
+    It is the volume that the liquid lacks to 10 nm over the mean section; with more, it is none.
     """
 
     def __init__(self, vessel: LevelVessel, V: SX) -> None:
         self.V = None
         if hasattr(vessel, "h"):
-            self.V = usually(0, fmax(vessel._volume_at(FILM_LEVEL) - V, 0))
+            self.V = usually(0, fmax(vessel._mean_section() * FILM_LEVEL - V, 0))
 
     def takes_up(self, value: SX, capacity: SX | int = 1) -> SX | int:
         """How much of a species goes into the film; or of heat, with ρ cp as the `capacity`."""

@@ -7,12 +7,12 @@ from itertools import pairwise
 from math import pi
 from typing import TypedDict, Unpack
 
-from casadi import SX, fmax, if_else
+from casadi import SX, fmax, fmin, if_else
 
 from flowsheet import ModelError, Value, to_si, usually
 from units.chemistry.fluids import GRAVITY, Liquid
 from units.streams.boundaries import ATMOSPHERE
-from units.vessels.level import LevelVessel
+from units.vessels.level import FILM_LEVEL, LevelVessel
 from units.vessels.tank import Tank
 
 STEM = 1e-7  # of the mean section: added everywhere, so that a tip fills at a finite speed
@@ -61,10 +61,14 @@ class Contoured(Tank):
     def _shape(self, h: SX) -> SX:
         raise NotImplementedError
 
+    def _mean_section(self) -> SX:
+        return self._shape(self.height) / self.height
+
     def _volume_at(self, h: SX | float) -> SX:
         h, top = SX(h), self.height
         inside = if_else(h > 0, if_else(h <= top, h, top), 0)
         added = STEM * h / top + NECK * fmax(h / top - (1 - NECK), 0)
+        added += fmin(h + FILM_LEVEL / 1000, 0) / top  # or rounding would drain the tip
         return usually(self._shape(h), self._shape(inside) + added * self._shape(top))
 
 

@@ -100,7 +100,7 @@ enum {
 void build_programs(fs_run *run);
 void execute(fs_run *run, ProgramName name, int lane); /* in one lane, or with ALL in all */
 enum { ALL = -1 };
-void execute_with_rounding(fs_run *run, ProgramName name);
+void execute_with_rounding(fs_run *run, ProgramName name, double share);
 
 /* sparse.c */
 
@@ -227,7 +227,8 @@ struct fs_run {
     Method method;
     Sparse newton;
     bool has_jacobian, is_noisy;
-    double *rates, *end_rates, *end_jacobian, *other_jacobian, *atol, *tolerances, *weights, *noise;
+    double *rates, *end_rates, *end_jacobian, *other_jacobian, *atol, *tolerances, *weights, *noise,
+        *rate_noise;
     Lanes *residuals, *increments, *other_increments;
     Triple *vector;
 

@@ -89,23 +89,17 @@ void execute(fs_run *run, ProgramName name, int lane)
     else execute_one(program, run->registers, lane);
 }
 
-/* Monte Carlo arithmetic: from the same arguments in all lanes, round each sum up or down in all
- * but the first, and let them take the first lane's side of every jump. */
-void execute_with_rounding(fs_run *run, ProgramName name)
+/* Monte Carlo arithmetic: from the same arguments in all lanes, move each sum up or down by a share
+ * of itself in all but the first. */
+void execute_with_rounding(fs_run *run, ProgramName name, double share)
 {
     const Program *program = &run->programs[name];
     run->work += 4 * program->length;
     for (int k = 0; k < program->length; k++) {
         Program one = {program->code + k, 1, 0, NULL};
-        int operation = one.code->operation;
-        double *result = run->registers[one.code->result];
-        bool jumps = (operation >= FS_SIGN && operation <= FS_NOT) ||
-                     (operation >= FS_FMOD && operation <= FS_OR);
         execute_all(&one, run->registers);
-        for (int lane = 1; lane < LANES; lane++) {
-            if (operation == FS_ADD || operation == FS_SUB)
-                result[lane] *= 1 + DBL_EPSILON * scattered_sign(k, lane);
-            if (jumps) result[lane] = result[0];
-        }
+        if (one.code->operation != FS_ADD && one.code->operation != FS_SUB) continue;
+        for (int lane = 1; lane < LANES; lane++)
+            run->registers[one.code->result][lane] *= 1 + share * scattered_sign(k, lane);
     }
 }

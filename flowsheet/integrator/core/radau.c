@@ -37,7 +37,7 @@ static const double T_INVERSE[STAGES][STAGES] = {
 
 static const double NEWTON_TOLERANCE = 0.003, START_WEIGHT = 0.3;
 static const double MOST_NOISE = 0.01; /* of a state's size, that rounding may excuse */
-enum { MOST_ITERATIONS = 10, RENEWALS = 2 };
+enum { MOST_ITERATIONS = 10, RENEWALS = 2, MAGNIFIED = 1000 };
 
 /* Row j holds what the increment of stage j adds to each lane. */
 typedef Lanes Matrix[STAGES];
@@ -163,6 +163,28 @@ static void solve_for_states(fs_run *run)
     solve(run, &run->newton, run->vector);
 }
 
+static double diagonal(const Sparse *m, int i)
+{
+    for (int k = m->starts[i]; k < m->starts[i + 1]; k++)
+        if (m->columns[k] == i) return m->values[k];
+    return 0;
+}
+
+/* Five samples of how far the rates at the point in lane 0 move, if rounding is by `share`. */
+static void scatter_rates(fs_run *run, double share, Lanes *changes)
+{
+    for (int k = 0; k < run->moving_count; k++) {
+        double *x = run->registers[run->moving[k]];
+        bool is_root = k >= run->moving_count - run->torn;
+        for (int lane = 1; lane < LANES; lane++)
+            x[lane] = x[0] * (1 + is_root * share * scattered_sign(k, lane));
+    }
+    execute_with_rounding(run, RATES, share);
+    for (int i = 0; i < run->states; i++)
+        for (int j = 0; j < STAGES; j++)
+            changes[i][j] = OUTPUT(run, RATES, i)[j + 1] - OUTPUT(run, RATES, i)[0];
+}
+
 /* No tolerance can be met that is below what the rounding of f does to a step. That happens to the
  * film in an empty tank, whose flows come from a small head in a large pressure. */
 static void allow_for_rounding(fs_run *run)
@@ -171,23 +193,24 @@ static void allow_for_rounding(fs_run *run)
      */
     if (run->rtol < 1e-11 && run->h > 2e-5 * (run->end - run->t)) return;
     if (!load(run, 0, 0)) return;
-    for (int k = 0; k < run->moving_count; k++) {
-        double *x = run->registers[run->moving[k]];
-        bool is_root = k >= run->moving_count - run->torn;
-        for (int lane = 1; lane < LANES; lane++)
-            x[lane] = x[0] * (1 + is_root * DBL_EPSILON * scattered_sign(k, lane));
-    }
-    execute_with_rounding(run, RATES);
+    /* Noise grows with the rounding, also at a corner. A jump does not, and is no excuse. */
+    scatter_rates(run, MAGNIFIED * MAGNIFIED * DBL_EPSILON, run->increments);
+    scatter_rates(run, MAGNIFIED * DBL_EPSILON, run->residuals);
     for (int i = 0; i < run->states; i++) {
-        const double *f = OUTPUT(run, RATES, i);
-        run->vector[i] =
-            (Triple){{f[1] - f[0], f[2] - f[0]}, {f[3] - f[0], f[4] - f[0]}, f[5] - f[0]};
+        double *f = run->residuals[i];
+        bool is_noise = largest_stage(run->increments[i]) > 20 * largest_stage(f);
+        EACH_LANE(lane) f[lane] = is_noise ? f[lane] / MAGNIFIED : 0;
+        run->vector[i] = (Triple){{f[0], f[1]}, {f[2], f[3]}, f[4]};
+        run->rate_noise[i] = larger(largest_stage(f), 0.8 * run->rate_noise[i]);
     }
     solve_for_states(run);
     run->is_noisy = false;
     for (int i = 0; i < run->states; i++) {
         Triple e = run->vector[i];
         double noise = 10 * largest_stage((Lanes){e.re[0], e.re[1], e.im[0], e.im[1], e.real});
+        /* Stiff neighbours take up the noise only in theory: a rounded flow moves in jumps. */
+        double damping = EIGENVALUES.real / run->h + fabs(diagonal(&run->newton, i));
+        noise = larger(noise, 10 * run->rate_noise[i] / damping);
         /* It comes and goes with the last bit of a root, so it is forgotten only slowly. */
         double size = fabs(run->y[i]) + run->atol[i] / run->rtol;
         noise = run->noise[i] = smaller(MOST_NOISE * size, fmax(noise, 0.8 * run->noise[i]));
@@ -343,7 +366,8 @@ static bool flows_are_settled(fs_run *run)
                 continue;
             if (!is_found && isnan(find_residuals(run))) return false;
             is_found = true;
-            is_settled = run->h * largest_stage(run->residuals[i]) <= 30 * run->tolerances[i];
+            is_settled = largest_stage(run->residuals[i]) <=
+                         30 * (run->tolerances[i] / run->h + run->rate_noise[i]);
         }
         if (is_settled) return true;
         if (!(find_increments(run, run->increments) < 1)) break;

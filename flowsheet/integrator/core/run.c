@@ -40,6 +40,7 @@ static void make_room(fs_run *run)
         {&run->tolerances, n},
         {&run->weights, n},
         {&run->noise, n},
+        {&run->rate_noise, n},
         {&run->end_jacobian, nonzeros},
         {&run->other_jacobian, nonzeros},
         {&run->loop_guess, run->torn},

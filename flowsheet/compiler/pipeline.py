@@ -26,7 +26,7 @@ class IllPosedError(ModelError):
         self.problems = problems
 
     def __str__(self) -> str:
-        return "\n".join(self.problems)
+        return str(ModelError("\n".join(self.problems)))  # spelled as any other error is
 
 
 @dataclass(frozen=True, eq=False)

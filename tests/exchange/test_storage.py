@@ -270,6 +270,7 @@ def test_dates_and_paths_come_back_equal(path):
     items = [noon, east, noon.date(), east.timetz(), {dt.timedelta(-1, 2, 3): Path("a/b.csv")}]
     items += [PureWindowsPath("C:/a"), PurePosixPath("/a"), slice(1, None), bytearray(b"a")]
     items += [pd.Timestamp("2024-05-06 12:00:00.000000001"), pd.Timedelta("90 min")]
+    items += [np.datetime64("2024-05-06")]
     path.write_bytes(pickle.dumps(items))
     save(path, load(path))
     assert repr(load(path)) == repr(items)

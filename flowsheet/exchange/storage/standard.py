@@ -59,7 +59,7 @@ def _build_timestamp(fields: Fields) -> Any:
 def _build_duration(fields: Fields) -> Any:
     import pandas as pd
 
-    return pd.Timedelta(fields["value"][()])
+    return pd.Timedelta(fields["value"])
 
 
 OF_PANDAS = "Timestamp", "Timedelta"

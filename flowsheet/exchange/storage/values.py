@@ -115,7 +115,8 @@ class _Encoder:
         self.arrays.append(array)
         self._size += array.nbytes
         place = {"dtype": array.dtype.str, "shape": [*array.shape]}
-        return {KIND: "array", **place, "offset": self._size - array.nbytes}
+        kind = "scalar" if isinstance(item, np.generic) else "array"
+        return {KIND: kind, **place, "offset": self._size - array.nbytes}
 
     def _plant(self, system: System) -> Any:
         if system not in self._numbers:
@@ -142,6 +143,8 @@ class _Decoder:
                 return float(fields["text"])
             case "array":
                 return self._array(**fields)
+            case "scalar":
+                return self._array(**fields)[()]
             case "objects":
                 return np.fromiter(fields["items"], object).reshape(fields["shape"])
             case "plant":

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from numbers import Real
 from typing import Any
 
@@ -10,7 +9,7 @@ import numpy as np
 
 from flowsheet.errors import ModelError
 from flowsheet.linear.statespace import Array
-from flowsheet.measures import Scale, to_si, to_si_array
+from flowsheet.measures import Scale, is_time_span, to_si, to_si_array
 
 
 def in_time(value: Any, time: Scale, name: str) -> float:
@@ -30,23 +29,22 @@ def times(t: Any, time: Scale) -> Array:
 
 
 def frequencies(w: Any, time: Scale) -> Array:
-    """One angular frequency or many. One given in hertz counts cycles."""
-    found = _read(w, "1/s", 1 / time.factor, "w")
-    given = w if found.ndim and not hasattr(w, "units") else [getattr(w, "units", w)]
-    cyclic = [
-        not isinstance(one, Real) and bool(re.search("Hz|hertz|rpm", str(one))) for one in given
-    ]
-    return np.asarray(found * np.where(cyclic if found.ndim else cyclic[0], 2 * np.pi, 1))
+    """One angular frequency or many. One given in hertz or rpm counts turns."""
+    return _read(w, "rad/s", 1 / time.factor, "w")
 
 
 def _read(given: Any, measure: str, factor: float, name: str) -> Array:
     """Plain numbers are in the model's measure already; texts and quantities state their own."""
     if isinstance(given, np.ndarray) and not given.ndim:
-        given = given.item()
+        given = given[()]
     magnitude = getattr(given, "magnitude", given)
     if isinstance(magnitude, str) or not np.iterable(magnitude):
-        return np.array(to_si(given, measure, name) * (1 if isinstance(given, Real) else factor))
+        return np.array(to_si(given, measure, name) * (1 if _is_plain(given) else factor))
     si = to_si_array(given, measure, name)
     if magnitude is not given:
         return si * factor
-    return np.where([isinstance(one, Real) for one in given], si, si * factor)
+    return np.where([_is_plain(one) for one in given], si, si * factor)
+
+
+def _is_plain(value: Any) -> bool:
+    return isinstance(value, Real) and not is_time_span(value)

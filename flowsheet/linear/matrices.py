@@ -143,7 +143,8 @@ class NamedMatrices:
 
     def to(self, *measures: str) -> Self:
         """The same model with every quantity of these dimensions, time too, restated in them."""
-        return replace(self, _restatement=self._restatement.also(*measures))
+        among = self._record.measures.items()
+        return replace(self, _restatement=self._restatement.also(*measures, among=among))
 
     def to_control(self) -> Any:
         """A python-control system, with inputs and then disturbances, and `_` for each dot."""

@@ -10,6 +10,7 @@ import numpy as np
 from flowsheet.errors import ModelError, listing, warn
 from flowsheet.linear import curves
 from flowsheet.linear.grids import frequencies
+from flowsheet.measures import restated
 from flowsheet.show.axes import add_legend, axes_grid, plain, raised
 from flowsheet.show.tables import with_measure
 from flowsheet.simulation.trajectory import Trajectory
@@ -57,8 +58,9 @@ class Plots:
         """The linear response laid over a nonlinear `run` that starts at the same steady state."""
         if not isinstance(run, Trajectory):
             raise ModelError("`against` takes a run, such as `model.simulate(…, start=point)`.")
-        linear = self._linear.to(*run._restatement.targets).to(*self._linear._restatement.targets)
-        run, point = run.to(*linear._restatement.targets), linear.point
+        linear = restated(self._linear, *run._restatement.targets)
+        linear = restated(linear, *self._linear._restatement.targets)
+        run, point = restated(run, *linear._restatement.targets), linear.point
         _warn_if_unlike(linear, run)
         figure, panels = axes_grid(ax, len(linear.outputs), 1)
         moves = {name: run[name] - point[name] for name in linear.inputs + linear.disturbances}

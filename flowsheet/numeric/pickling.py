@@ -12,7 +12,8 @@ import casadi
 from casadi import SX
 
 from flowsheet.compiler.symbolic import stack
-from flowsheet.language.expressions import TIME
+from flowsheet.language.expressions import HIDDEN, TIME, USUAL
+from flowsheet.language.network import Network
 from flowsheet.measures.convert import for_another_process
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 SYSTEM = "system"
+EVERYWHERE = {"time": TIME, "usual": USUAL, "hidden": HIDDEN}  # the symbols that all plants share
 
 
 def pack(record: Any) -> bytes:
@@ -34,32 +36,36 @@ def unpack(build: Callable[..., T], packed: bytes, *arguments: Any) -> T:
     return build(_put_together(_decode(encoded), skeleton), *arguments)
 
 
-def pack_beside(system: System, record: Any) -> bytes:
+def pack_beside(system: System | None, record: Any) -> bytes:
     """A record, lambdas and all, for a reader who has the system: that is only referred to."""
     import cloudpickle
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, item: Any) -> Any:
+            if isinstance(item, Network):  # a flowsheet, which by itself would be packed apart
+                return object.__reduce_ex__(item, pickle.HIGHEST_PROTOCOL)
             moved = for_another_process(item)
             return super().reducer_override(item) if moved is item else moved.__reduce__()
 
     expressions, skeleton = _take_apart(record, Pickler, system)
     if not expressions:
         return pickle.dumps(("", [], skeleton))
-    known = system.flat.identities
+    known: dict[int, int | str] = {s.element_hash(): name for name, s in EVERYWHERE.items()}
+    known.update(system.flat.identities if system else {})
     symbols = casadi.symvar(casadi.veccat(*expressions))
-    symbols = [s for s in symbols if s.element_hash() in known or casadi.is_equal(s, TIME)]
-    places = [known.get(symbol.element_hash()) for symbol in symbols]
+    symbols = [s for s in symbols if s.element_hash() in known]
+    places = [known[symbol.element_hash()] for symbol in symbols]
     return pickle.dumps((_encode([stack(symbols), *expressions]), places, skeleton))
 
 
-def unpack_beside(system: System, packed: bytes) -> Any:
+def unpack_beside(system: System | None, packed: bytes) -> Any:
     """A record that was packed beside a copy of this system, now in this one's symbols."""
     encoded, places, skeleton = pickle.loads(packed)
     expressions: list[SX] = []
     if encoded:
         theirs, *expressions = _decode(encoded)
-        ours = stack([TIME if k is None else system.flat.symbols[k] for k in places])
+        own = system.flat.symbols if system else SX()
+        ours = stack([EVERYWHERE[k] if k in EVERYWHERE else own[k] for k in places])
         expressions = casadi.substitute(expressions, [theirs], [ours])
     return _put_together(expressions, skeleton, system)
 

@@ -15,6 +15,7 @@ from flowsheet.display.report.mathml import equations_html
 from flowsheet.errors import FlowsheetError, ModelError, listing
 from flowsheet.linear.model import LinearModel
 from flowsheet.linear.summary import model_page
+from flowsheet.measures import restated
 from flowsheet.model import Model
 from flowsheet.numeric.point import Point
 from flowsheet.plant import Flowsheet
@@ -141,11 +142,11 @@ class Study:
     @cached_property
     def _point(self) -> Point:
         point = self._steady if isinstance(self._steady, Point) else self._model.evaluate()
-        return point.to(*self.measures)
+        return restated(point, *self.measures)
 
     @cached_property
     def _linear(self) -> LinearModel:
-        return self._model.linearize(self._point).to(*self.measures)
+        return restated(self._model.linearize(self._point), *self.measures)
 
 
 def first_channels(linear: LinearModel) -> LinearModel:

@@ -13,6 +13,7 @@ import numpy as np
 from scipy.sparse import csr_array, diags_array
 
 from flowsheet.errors import ModelError, UnknownNameError, listing, unknown_name
+from flowsheet.language.calls import checked_arguments
 from flowsheet.linear import export
 from flowsheet.linear.delay_system import DelaySystem
 from flowsheet.linear.record import Linearization
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     import pandas
 
 
+@checked_arguments
 @dataclass(frozen=True, eq=False, repr=False)
 class NamedMatrices:
     """The half of `LinearModel` that holds the model; the other half analyses it."""

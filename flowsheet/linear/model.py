@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowsheet.errors import ModelError, SolveError, listing
+from flowsheet.language.calls import checked_arguments
 from flowsheet.linear import gains, responses, tuning
 from flowsheet.linear.delay_system import DelaySystem
 from flowsheet.linear.frequency import evaluator, is_stable
@@ -31,6 +32,7 @@ if TYPE_CHECKING:
     from flowsheet.linear.plots import Plots
 
 
+@checked_arguments
 @dataclass(frozen=True, eq=False, repr=False)
 class LinearModel(NamedMatrices, Tabulated):
     """dx/dt = A x + B u + Bd d, y = C x + D u + Dd d, in deviations from a point.

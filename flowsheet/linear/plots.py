@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowsheet.errors import ModelError, listing, warn
+from flowsheet.language.calls import checked_arguments
 from flowsheet.linear import curves
 from flowsheet.linear.grids import frequencies
 from flowsheet.measures import restated
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
 _GUIDE: dict[str, Any] = {"color": "0.55", "linewidth": 0.8, "zorder": 1}
 
 
+@checked_arguments
 @dataclass(frozen=True)
 class Plots:
     """What `linear.plot` offers. Each draws on `ax` if it is given, and returns the figure."""

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from plants import lag
 from pytest import approx
 from scipy.signal import tf2ss
 from scipy.sparse import csr_array
 
 from examples import level_cstr, stirred_heater
+from flowsheet import ModelError
 from flowsheet.linear.model import LinearModel
 from flowsheet.linear.record import Linearization
 
@@ -145,3 +147,9 @@ def test_a_gain_that_is_zero_is_exactly_zero():
     assert list(np.asarray(linear.gain())[0] != 0) == [name == "feed.F" for name in model.inputs]
     controlled = stirred_heater.build("PI")
     assert not np.asarray(controlled.linearize(controlled.steady_state()).gain()).any()
+
+
+def test_an_unknown_argument_is_answered_with_the_nearest():
+    model = lag().compile()
+    with pytest.raises(ModelError, match="Did you mean `inputs`"):
+        model.linearize(model.steady_state()).response(t=1, input={})

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections import Counter
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Self
 
 from flowsheet.compiler.assemble import assemble
 from flowsheet.compiler.flat import Flat
@@ -21,6 +22,7 @@ from flowsheet.numeric.check import (
     free_inputs,
     refuse_frozen_inputs,
 )
+from flowsheet.numeric.pickling import pack_beside, unpack_beside
 from flowsheet.numeric.point import Point
 from flowsheet.numeric.start import require_constant
 from flowsheet.numeric.system import Interface, System
@@ -70,6 +72,21 @@ class Flowsheet(Network):
 
     def __repr__(self) -> str:
         return f"Flowsheet({self.name!r}) of {listing(self.graph)}"
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        # In one piece, so that its units go on sharing their symbols.
+        return unpack_beside, (None, pack_beside(None, self))
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        vars(twin).update(vars(self))
+        return twin
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> Self:
+        # Unlike a pickle, a copy keeps the symbols, so the originals can still name its quantities.
+        twin = memo[id(self)] = object.__new__(type(self))
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
 
     def _repr_svg_(self) -> str | None:
         try:

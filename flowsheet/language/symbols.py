@@ -36,10 +36,9 @@ _AS_TRUTH = (
 )
 
 
-def guard(symbols: Iterable[SX]) -> None:
-    """For as long as these symbols are kept, no expression in them passes for a number."""
-    for symbol in symbols:  # a passing copy must not displace the original
-        _ours.setdefault(symbol.element_hash(), symbol)
+def guard(symbols: Iterable[SX]) -> list[SX]:
+    """The symbols to keep. For as long as they are, no expression in them passes for a number."""
+    return [_ours.setdefault(symbol.element_hash(), symbol) for symbol in symbols]
 
 
 def arm() -> None:

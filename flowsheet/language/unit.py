@@ -47,7 +47,7 @@ class Declarations:
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         arm()
-        guard(self.symbols)
+        self.symbols = guard(self.symbols)
 
     def add(self, quantity: Quantity) -> SX:
         """Record a quantity and return its symbol."""
@@ -56,8 +56,7 @@ class Declarations:
         symbol = SX.sym(quantity.name)
         self.names.add(quantity.name)
         self.quantities.append(quantity)
-        self.symbols.append(symbol)
-        guard([symbol])
+        self.symbols += guard([symbol])
         return symbol
 
 

@@ -123,10 +123,8 @@ def work(payload: Payload, number: int, case: bytes) -> tuple[int, bytes]:
 def _guarded_model(packed: bytes) -> tuple[Model, list[Any]]:
     """The model, and its symbols, which refuse `math` for as long as they are kept."""
     model = pickle.loads(packed)
-    symbols = scalars(model._system.flat.symbols)
     arm()
-    guard(symbols)
-    return model, symbols
+    return model, guard(scalars(model._system.flat.symbols))
 
 
 class _Remade(NamedTuple):

@@ -46,14 +46,18 @@ class Restatement:
             seen[dimension] = target.strip()
         object.__setattr__(self, "targets", tuple(seen.values()))
 
-    def also(self, *measures: str, among: Iterable[tuple[str, str]] | None = None) -> Restatement:
+    def also(
+        self, *measures: str, among: Iterable[tuple[str, str]] | None = None, only: bool = False
+    ) -> Restatement:
         """With these targets too, each in place of an earlier one of its dimension.
 
         `among` is a result's names with their measures. A target that fits none gets a warning.
+        Unless those are the plant's `only` ones, a target is let pass beside another that fits: a
+        linear model leaves out most quantities, and is given the measures of the whole study.
         """
         added = Restatement(measures).targets
         if among is not None:
-            _warn_of_misfits(added, among)
+            _warn_of_misfits(added, among, only)
         targets = self.targets + added
         return Restatement(tuple({_meaning(text).dimension: text for text in targets}.values()))
 
@@ -91,11 +95,14 @@ def restated(result: T, *measures: str) -> T:
     return shown
 
 
-def _warn_of_misfits(targets: tuple[str, ...], among: Iterable[tuple[str, str]]) -> None:
+def _warn_of_misfits(
+    targets: tuple[str, ...], among: Iterable[tuple[str, str]], only: bool
+) -> None:
     densities: set[str] = set()
     others = {"s"}  # every result has times or rates
     for name, measure in among:
         (densities if name.endswith("density") else others).add(measure)
+    misfits, another_fits = [], False
     for label in targets:
         target = _meaning(label)
         # Whoever asks for g/L means the concentrations, and not the fluid's density.
@@ -104,18 +111,20 @@ def _warn_of_misfits(targets: tuple[str, ...], among: Iterable[tuple[str, str]])
         if target.difference:
             measures = measures - ABSOLUTE.keys()
         if any(own and declared(own).dimension == target.dimension for own in measures):
-            continue
-        if for_species:
+            another_fits |= target.dimension != declared("s").dimension
+        elif for_species:
             warn(
                 f"{label!r} fits no concentration here: they are in mol/m^3, and stay so. Give a "
                 "measure such as 'mol/L', and multiply by the molar mass."
             )
         else:
             kind = "a difference in " * target.difference + describe(dict(target.dimension))
-            warn(
+            misfits.append(
                 f"{label!r} fits no quantity here, since none is convertible to {kind}. "
                 "`.measure(name)` tells the measure of each."
             )
+    for text in misfits if only or not another_fits else ():
+        warn(text)
 
 
 def _meaning(target: str) -> Measure:

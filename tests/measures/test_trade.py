@@ -130,3 +130,6 @@ def test_a_target_that_fits_no_quantity_is_warned_of():
         with pytest.warns(FlowsheetWarning, match=text):
             Restatement().also(target, among=among)
     Restatement().also("g/L", among=[*among, ("u.X", "kg/m^3")])
+    Restatement().also("degC", "kW", among=among)
+    with pytest.warns(FlowsheetWarning, match="'kW'"):
+        Restatement().also("degC", "kW", among=among, only=True)

@@ -9,9 +9,14 @@ from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from flowsheet.show.spelling import printable
+
 
 class FlowsheetError(Exception):
     """The base of every error that flowsheet raises."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 class ModelError(FlowsheetError):
@@ -28,7 +33,7 @@ class UnknownNameError(ModelError, KeyError):
     """A name that is not there. It is a `KeyError` too, so mappings behave as mappings."""
 
     def __str__(self) -> str:
-        return str(self.args[0])
+        return printable(str(self.args[0]))
 
 
 class ArgumentError(ModelError, TypeError):
@@ -45,6 +50,9 @@ class NoValueError(ModelError, TypeError, RuntimeError):
 
 class FlowsheetWarning(UserWarning):
     """The result stands, but is probably not what was meant."""
+
+    def __str__(self) -> str:
+        return printable(super().__str__())
 
 
 def warn(text: str) -> None:

@@ -21,6 +21,7 @@ from flowsheet.numeric.check import Check, check
 from flowsheet.numeric.limits import Tolerances, checked_values
 from flowsheet.numeric.point import Point, start_arguments
 from flowsheet.numeric.system import System
+from flowsheet.show.spelling import printable
 from flowsheet.simulation.simulate import simulate
 from flowsheet.simulation.stepper import Stepper
 from flowsheet.simulation.trajectory import Trajectory
@@ -224,7 +225,7 @@ class Model:
             for group in groups
             if getattr(self, group)
         ]
-        return "\n".join([f"Model of {self.name}", *lines])
+        return printable("\n".join([f"Model of {self.name}", *lines]))
 
 
 def _linear_model(system: System, point: Values, sparse: bool, pade: int) -> LinearModel:

@@ -26,6 +26,7 @@ from flowsheet.numeric.pickling import pack_beside, unpack_beside
 from flowsheet.numeric.point import Point
 from flowsheet.numeric.start import require_constant
 from flowsheet.numeric.system import Interface, System
+from flowsheet.show.spelling import printable
 
 if TYPE_CHECKING:
     from flowsheet.display.diagram import Diagram
@@ -71,7 +72,7 @@ class Flowsheet(Network):
         return plant_diagram(self._assemble(), point)
 
     def __repr__(self) -> str:
-        return f"Flowsheet({self.name!r}) of {listing(self.graph)}"
+        return printable(f"Flowsheet({self.name!r}) of {listing(self.graph)}")
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         # In one piece, so that its units go on sharing their symbols.

@@ -18,7 +18,9 @@ ROOMS = [
     *("exchange", "command"),
 ]
 # A point judges its stability, a model exports itself, and a report studies a whole plant.
+# An error spells itself for the console.
 AGAINST_THE_FLOW = {
+    ("flowsheet.errors", "flowsheet.show.spelling"),
     ("flowsheet.numeric.point", "flowsheet.linear.stability"),
     ("flowsheet.model", "flowsheet.exchange.nonlinear"),
     *(

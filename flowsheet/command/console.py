@@ -7,7 +7,6 @@ import io
 import sys
 import sysconfig
 import traceback
-import unicodedata
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -15,9 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from flowsheet.errors import ArgumentError, FlowsheetError
+from flowsheet.show.spelling import spelled
 from flowsheet.sweeps.library import ROOT
-
-_SPELLINGS = {"→": "->", "−": "-", "–": "-", "±": "+/-", "×": "x", "·": "*", "°": "deg"}
 
 
 @contextmanager
@@ -79,6 +77,4 @@ def _short(filename: str) -> Path:
 def _spelled(error: UnicodeError) -> tuple[str, int]:
     if not isinstance(error, UnicodeEncodeError):
         raise error
-    character = error.object[error.start]
-    simpler = unicodedata.normalize("NFKD", character).encode("ascii", "ignore").decode()
-    return _SPELLINGS.get(character) or simpler or ascii(character)[1:-1], error.start + 1
+    return spelled(error.object[error.start]), error.start + 1

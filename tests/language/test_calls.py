@@ -1,5 +1,6 @@
 """Calls that do not fit their signatures, and signals that arrive during a call."""
 
+import io
 import signal
 import sys
 import threading
@@ -113,3 +114,12 @@ def test_a_handlers_error_comes_out_of_a_solver_as_itself(solve, raised):
 def test_another_threads_words_are_no_interrupt(solve, capsys):
     solve(lambda: print("KeyboardInterrupt", file=sys.stderr))
     assert capsys.readouterr().err == "KeyboardInterrupt\n"
+
+
+def test_errors_and_plants_print_on_any_console(monkeypatch):
+    monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(io.BytesIO(), encoding="ascii"))
+    plant = alone(Lag("α"))
+    with pytest.raises(ModelError) as refusal:
+        plant.compile(outputs=["α.y"])
+    for item in plant, plant.compile(), refusal.value, ModelError("α"):
+        assert "alpha" in str(item)

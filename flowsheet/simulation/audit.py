@@ -34,7 +34,7 @@ class BalanceAudit(Terms):
     """One balance over a run: change = inflow − outflow + generation + jumps + error.
 
     `jumps` is what events added. `relative_error` is the error over the largest of the terms and
-    of the holdup during the run. An empty holdup counts as a hundredth of its states' scales.
+    of the holdup during the run. An empty holdup counts as a hundredth of its usual size.
     """
 
     name: str
@@ -128,9 +128,8 @@ def _terms(block: OutputBlock, rows: tuple[int, ...], problem: InitialValueProbl
 
 
 def _least_sizes(problem: InitialValueProblem, rows: tuple[int, ...]) -> Floats:
-    """The holdups at the size below which the tolerances are absolute, as for an empty tank."""
-    system, args = problem.system, problem.args
-    least = 0.01 * system.scales(args).own[system.slots_at(system.states)]
-    lifted = args.copy()
-    lifted[system.states] = np.maximum(np.abs(args[system.states]), least)
-    return np.abs(terms_function(system, rows).kernel(lifted)[: len(rows)])
+    """The holdups below which the tolerances are absolute, as for an empty tank."""
+    system, lifted = problem.system, problem.args.copy()
+    scales = system.scales(lifted).own[system.slots_at(system.states)]
+    lifted[system.states] = np.maximum(np.abs(lifted[system.states]), scales)
+    return 0.01 * np.abs(terms_function(system, rows).kernel(lifted)[: len(rows)])

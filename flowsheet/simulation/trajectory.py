@@ -11,7 +11,7 @@ import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError
-from flowsheet.measures import Restatement, Value, to_si
+from flowsheet.measures import Restatement, Value, is_time_span, to_si
 from flowsheet.numeric.limits import LEEWAY, Tolerances, checked_values
 from flowsheet.numeric.point import Point
 from flowsheet.numeric.system import System
@@ -117,7 +117,8 @@ class Trajectory(Tabulated):
 
     def to(self, *measures: str) -> Trajectory:
         """The run with every quantity of these measures' dimensions restated in them."""
-        return replace(self, _restatement=self._restatement.also(*measures))
+        among = ((q.name, q.measure) for q in self._system.flat.quantities)
+        return replace(self, _restatement=self._restatement.also(*measures, among=among))
 
     def to_pandas(self, *keys: Any) -> pd.DataFrame:
         """A column for each quantity named, or for all, indexed by time."""
@@ -205,7 +206,7 @@ class Trajectory(Tabulated):
         return np.insert(t, jumps, t[jumps]), np.insert(values, jumps, values[jumps - 1])
 
     def _seconds(self, t: Value) -> float:
-        plain = isinstance(t, int | float | np.number)
+        plain = isinstance(t, int | float | np.number) and not is_time_span(t)
         return to_si(t, "s", "t") / (self._restatement.time.factor if plain else 1)
 
     def _row(self, row: int) -> tuple[System, Floats]:

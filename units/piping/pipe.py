@@ -13,7 +13,8 @@ from units.streams.inertia import HALTING_TIME
 from units.streams.manifold import Manifold
 from units.streams.ports import pass_through
 
-BRAKING_TIME = 1e-6  # s: how fast the liquid halts as the vessel that it comes from runs dry
+# s: how fast the liquid halts when its vessel is half starved. Any faster, and a trickle would ring.
+BRAKING_TIME = 1
 
 
 class Pipe(Manifold):
@@ -70,7 +71,7 @@ class Pipe(Manifold):
         momentum = density * self.length * F
         loss = self.friction * self.length / self.diameter * density * F * fabs(F) / (2 * a**2)
         supply = if_else(F >= 0, inlet.supply, outlet.back.supply)
-        running_dry = (1 - supply) ** 2 / (supply + 1e-7) / BRAKING_TIME
+        running_dry = ((1 - supply) / (supply + 3e-7)) ** 2 / BRAKING_TIME
         braking = usually(0, momentum * if_else(inlet.blocked, 1 / HALTING_TIME, running_dry))
         yield Balance(
             "momentum",

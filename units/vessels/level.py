@@ -23,6 +23,7 @@ from units.vessels.vessel import Vessel
 DRY_LEVEL = 1e-6  # m: below this, the ports throttle what leaves
 WALL_LEVEL = 1e-3  # m: below this, the wall loses contact with the liquid
 FILM_LEVEL = 1e-8  # m: an empty tank keeps so much, so that its contents stay defined
+LEAST_RISE = 1e-10  # m/s: a slower spill is only rounding, and makes no event
 
 
 class LevelVessel(Vessel):
@@ -97,7 +98,7 @@ class Spill:
             1 - 1e-9
         )  # a hair below the brim, beyond the reach of roundoff
         yield Equation("overflow", self.F, usually(0, if_else(full, fmax(excess, 0), 0)))
-        spills = usually(0, logic_and(full, excess > 0))
+        spills = usually(0, logic_and(full, excess > LEAST_RISE * vessel._mean_section()))
         yield When("spills over", spills, {vessel.h: height}, at_start=True)
         reason = f"`{vessel.name}.h` cannot be above `{vessel.name}.height`."
         yield Limit("brim", height - vessel.h, reason)

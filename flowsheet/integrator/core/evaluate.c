@@ -191,6 +191,12 @@ double scattered_sign(int place, int pattern)
     return bits >> 31 ? 1 : -1;
 }
 
+/* The same, but each even lane opposes the one before, so that both sides of a corner are tried. */
+double paired_sign(int place, int lane)
+{
+    return (lane % 2 ? 1 : -1) * scattered_sign(place, (lane + 1) / 2);
+}
+
 /* Raise `noise` to how far a program's outputs move if each state is off by its tolerance. */
 void measure_noise(fs_run *run, ProgramName name, double theta, double *noise)
 {

@@ -36,6 +36,18 @@ static inline double largest_stage(const Lanes x)
                   fabs(x[4]));
 }
 
+/* Row j holds what the increment of stage j adds to each lane. */
+typedef Lanes Matrix[STAGES];
+
+static inline void multiply(const Matrix matrix, const double *stages, Lanes result)
+{
+    Lanes sum;
+    EACH_LANE(lane) sum[lane] = matrix[0][lane] * stages[0];
+    for (int j = 1; j < STAGES; j++)
+        EACH_LANE(lane) sum[lane] += matrix[j][lane] * stages[j];
+    EACH_LANE(lane) result[lane] = sum[lane];
+}
+
 /* memory.c */
 
 typedef struct {
@@ -125,6 +137,7 @@ typedef struct {
     bool is_analysed, is_singular;
 } Sparse;
 
+void allocate_sparse(fs_run *run, Sparse *matrix, int size, int differential, size_t nonzeros);
 void build_sparse(fs_run *run, Sparse *matrix, int first_unknown);
 bool factor(fs_run *run, Sparse *matrix, const Triple *shift, const double *sizes);
 void solve(fs_run *run, Sparse *matrix, Triple *vector);
@@ -178,7 +191,7 @@ typedef struct {
 
 /* Row j of each matrix holds what the j-th of five numbers adds to each lane. */
 typedef struct {
-    Lanes slopes[STAGES], to_modes[STAGES], from_modes[STAGES], first_slope;
+    Lanes values[STAGES], slopes[STAGES], to_modes[STAGES], from_modes[STAGES], first_slope;
 } Method;
 
 typedef enum { FREE, AT_SWITCH, AT_EVENT } Aim;
@@ -223,9 +236,11 @@ struct fs_run {
     Aim aim;
     bool is_before_switch;
 
-    /* radau.c */
+    /* radau.c, newton.c and tolerances.c */
     Method method;
-    Sparse newton;
+    Sparse newton, coupled;
+    Triple *coupled_vector;
+    double *coupled_sizes, trouble; /* the share of recent steps whose iteration failed */
     bool has_jacobian, is_noisy;
     double *rates, *end_rates, *end_jacobian, *other_jacobian, *atol, *tolerances, *weights, *noise,
         *rate_noise;
@@ -254,6 +269,7 @@ struct fs_run {
 
 extern const Lanes NODES;
 #define CHECKED 0.43 /* the θ near which a polynomial through the nodes strays most */
+static inline double theta_of(int lane) { return lane < STAGES ? NODES[lane + 1] : CHECKED; }
 void lagrange(double theta, Lanes weights);
 void lagrange_slopes(double theta, Lanes weights);
 double time_at(const fs_run *run, double theta);
@@ -267,6 +283,7 @@ void keep_arguments(fs_run *run, int lane);
 void set_moving(fs_run *run, const double *arguments);
 void spread_arguments(fs_run *run);
 double scattered_sign(int place, int pattern);
+double paired_sign(int place, int lane);
 void measure_noise(fs_run *run, ProgramName name, double theta, double *noise);
 void note_failure(fs_run *run, int lane, fs_status cause, int culprit);
 
@@ -285,9 +302,25 @@ double longest_step_in_history(fs_run *run);
 void pass_echoes(fs_run *run);
 void send_echoes(fs_run *run);
 
+/* tolerances.c */
+
+void set_tolerances(fs_run *run);
+void allow_for_rounding(fs_run *run);
+
+/* newton.c */
+
+bool differentiate(fs_run *run, double theta, double *rates, double *jacobian);
+bool factor_for(fs_run *run, double *jacobian, double h);
+bool renew_jacobian(fs_run *run, double theta, double h);
+void solve_for_states(fs_run *run);
+double find_increments(fs_run *run, Lanes *increments);
+bool iterate(fs_run *run, double *residual, double *norm);
+bool converge_coupled(fs_run *run);
+
 /* radau.c */
 
 extern const Lanes WEIGHTS;
+extern const Triple EIGENVALUES;
 void build_method(Method *method);
 bool prepare_step(fs_run *run);
 void predict(fs_run *run, bool from_slope);

@@ -100,6 +100,6 @@ void execute_with_rounding(fs_run *run, ProgramName name, double share)
         execute_all(&one, run->registers);
         if (one.code->operation != FS_ADD && one.code->operation != FS_SUB) continue;
         for (int lane = 1; lane < LANES; lane++)
-            run->registers[one.code->result][lane] *= 1 + share * scattered_sign(k, lane);
+            run->registers[one.code->result][lane] *= 1 + share * paired_sign(k, lane);
     }
 }

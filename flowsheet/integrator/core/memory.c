@@ -27,6 +27,7 @@ void release_all(fs_run *run)
     }
     for (int table = 0; table < FS_RUN_TABLES; table++) free(run->lists[table].at);
     free(run->newton.entries);
+    free(run->coupled.entries);
     free(run->loops.entries);
 }
 

@@ -5,7 +5,7 @@
  *
  * The step is the polynomial u with u(0) = y and u' = f(u) at the five nodes. Its increments Z are
  * found by a simplified Newton iteration, in which the eigenvectors T of the matrix of
- * differentiation part the stages into two complex systems and a real one.
+ * differentiation part the stages into two complex systems and a real one (see newton.c).
  *
  * Two things differ from RADAU. The error is judged by the defect u' − f(u) inside the step as well
  * as at its beginning, so that it holds for the dense output of stiff components too. And a step is
@@ -17,9 +17,9 @@
 const Lanes WEIGHTS = {
     0, 0.14371356079122594, 0.28135601514946207, 0.31182652297574126, 0.22310390108357075, 0.04};
 
-static const Triple EIGENVALUES = {{5.70095329867179, 3.655694325463572},
-                                   {3.2102656003085497, 6.543736899360077},
-                                   6.2867047517292765};
+const Triple EIGENVALUES = {{5.70095329867179, 3.655694325463572},
+                            {3.2102656003085497, 6.543736899360077},
+                            6.2867047517292765};
 /* clang-format off */
 static const double T[STAGES][STAGES] = {
     {-0.011478515255229515, -0.010242047817908826, -0.01401985889287541, 0.04767387729029572, 0.013576867344947943},
@@ -35,23 +35,8 @@ static const double T_INVERSE[STAGES][STAGES] = {
     {27.697693775684087, 12.783337911304406, 3.20848938671343, -0.9514904122489162, 0.7415504960259897}};
 /* clang-format on */
 
-static const double NEWTON_TOLERANCE = 0.003, START_WEIGHT = 0.3;
-static const double MOST_NOISE = 0.01; /* of a state's size, that rounding may excuse */
-enum { MOST_ITERATIONS = 10, RENEWALS = 2, MAGNIFIED = 1000 };
-
-/* Row j holds what the increment of stage j adds to each lane. */
-typedef Lanes Matrix[STAGES];
-
-static inline void multiply(const Matrix matrix, const double *stages, Lanes result)
-{
-    Lanes sum;
-    EACH_LANE(lane) sum[lane] = matrix[0][lane] * stages[0];
-    for (int j = 1; j < STAGES; j++)
-        EACH_LANE(lane) sum[lane] += matrix[j][lane] * stages[j];
-    EACH_LANE(lane) result[lane] = sum[lane];
-}
-
-static double theta_of(int lane) { return lane < STAGES ? NODES[lane + 1] : CHECKED; }
+static const double START_WEIGHT = 0.3; /* of the defect at the beginning */
+static const double TROUBLE = 0.2; /* the share of failing steps at which all stages are coupled */
 
 static void tabulate(void (*basis)(double, Lanes), const Lanes thetas, Matrix matrix)
 {
@@ -66,44 +51,16 @@ static void tabulate(void (*basis)(double, Lanes), const Lanes thetas, Matrix ma
 void build_method(Method *method)
 {
     Lanes thetas;
-    Matrix values;
     EACH_LANE(lane) thetas[lane] = theta_of(lane);
-    tabulate(lagrange, thetas, values);
+    tabulate(lagrange, thetas, method->values);
     tabulate(lagrange_slopes, thetas, method->slopes);
     lagrange_slopes(0, method->first_slope);
     for (int j = 0; j < STAGES; j++) {
         for (int i = 0; i < STAGES; i++) {
             method->to_modes[j][i] = T_INVERSE[i][j];
-            EACH_LANE(lane) method->from_modes[j][lane] += values[i][lane] * T[i][j];
+            EACH_LANE(lane) method->from_modes[j][lane] += method->values[i][lane] * T[i][j];
         }
     }
-}
-
-/* A culture that is washing out has no scale but its own size, from which it may grow back. */
-static double absolute_tolerance(const fs_run *run, int i)
-{
-    const Sparse *m = &run->newton;
-    const double *sizes = TABLE(run, FS_SIZES);
-    double usual = TABLE(run, FS_ATOL)[run->places[i]], own = 100 * run->rtol * run->y[i],
-           terms = 0;
-    if (!(own > 0 && own < usual)) return usual;
-    for (int k = m->starts[i]; k < m->starts[i + 1]; k++)
-        if (fabs(run->y[m->columns[k]]) < 1e-3 * sizes[run->places[m->columns[k]]])
-            terms += fabs(m->values[k] * run->y[m->columns[k]]);
-    return fabs(run->rates[i]) <= 10 * terms ? larger(own, 1e-280) : usual;
-}
-
-/* The rates and the Jacobian at a point of the step. An infinite slope, as of √x at 0, is of no
- * use to the iteration, and would hold its state fast. */
-static bool differentiate(fs_run *run, double theta, double *rates, double *jacobian)
-{
-    if (!load(run, 0, theta) || !evaluate_jacobian(run)) return false;
-    for (int i = 0; rates && i < run->states; i++) rates[i] = OUTPUT(run, JACOBIAN, i)[0];
-    for (int k = 0; k < run->newton.starts[run->unknowns]; k++) {
-        double slope = OUTPUT(run, JACOBIAN, run->states + k)[0];
-        jacobian[k] = isfinite(slope) ? slope : 0;
-    }
-    return true;
 }
 
 /* What a step needs to know of its beginning. */
@@ -111,13 +68,7 @@ bool prepare_step(fs_run *run)
 {
     if (!run->has_jacobian && !differentiate(run, 0, run->rates, run->newton.values)) return false;
     run->has_jacobian = true;
-    for (int i = 0; i < run->unknowns; i++) run->atol[i] = TABLE(run, FS_ATOL)[run->places[i]];
-    for (int k = 0; k < run->tables[FS_AMPLIFYING].count; k++) {
-        int i = run->tables[FS_AMPLIFYING].at[k];
-        run->atol[i] = absolute_tolerance(run, i);
-    }
-    for (int i = 0; i < run->unknowns; i++)
-        run->tolerances[i] = run->atol[i] + run->rtol * fabs(run->y[i]);
+    set_tolerances(run);
     return true;
 }
 
@@ -141,175 +92,6 @@ void predict(fs_run *run, bool from_slope)
         else
             EACH_LANE(lane) run->Z[i][lane] = change * theta_of(lane);
     }
-}
-
-/* With the Jacobian `values`, for a step of length `h`. */
-static bool factor_for(fs_run *run, double *values, double h)
-{
-    Triple shift = {{EIGENVALUES.re[0] / h, EIGENVALUES.re[1] / h},
-                    {EIGENVALUES.im[0] / h, EIGENVALUES.im[1] / h},
-                    EIGENVALUES.real / h};
-    double *own = run->newton.values;
-    run->newton.values = values;
-    bool is_regular = factor(run, &run->newton, &shift, run->tolerances);
-    run->newton.values = own;
-    TABLE(run, FS_COUNTS)[FS_FACTORIZATIONS]++;
-    return is_regular;
-}
-
-static void solve_for_states(fs_run *run)
-{
-    for (int i = run->states; i < run->unknowns; i++) run->vector[i] = (Triple){.real = 0};
-    solve(run, &run->newton, run->vector);
-}
-
-static double diagonal(const Sparse *m, int i)
-{
-    for (int k = m->starts[i]; k < m->starts[i + 1]; k++)
-        if (m->columns[k] == i) return m->values[k];
-    return 0;
-}
-
-/* Five samples of how far the rates at the point in lane 0 move, if rounding is by `share`. */
-static void scatter_rates(fs_run *run, double share, Lanes *changes)
-{
-    for (int k = 0; k < run->moving_count; k++) {
-        double *x = run->registers[run->moving[k]];
-        bool is_root = k >= run->moving_count - run->torn;
-        for (int lane = 1; lane < LANES; lane++)
-            x[lane] = x[0] * (1 + is_root * share * scattered_sign(k, lane));
-    }
-    execute_with_rounding(run, RATES, share);
-    for (int i = 0; i < run->states; i++)
-        for (int j = 0; j < STAGES; j++)
-            changes[i][j] = OUTPUT(run, RATES, i)[j + 1] - OUTPUT(run, RATES, i)[0];
-}
-
-/* No tolerance can be met that is below what the rounding of f does to a step. That happens to the
- * film in an empty tank, whose flows come from a small head in a large pressure. */
-static void allow_for_rounding(fs_run *run)
-{
-    /* One who asks for nearly all digits gets short steps first, over which rounding averages out.
-     */
-    if (run->rtol < 1e-11 && run->h > 2e-5 * (run->end - run->t)) return;
-    if (!load(run, 0, 0)) return;
-    /* Noise grows with the rounding, also at a corner. A jump does not, and is no excuse. */
-    scatter_rates(run, MAGNIFIED * MAGNIFIED * DBL_EPSILON, run->increments);
-    scatter_rates(run, MAGNIFIED * DBL_EPSILON, run->residuals);
-    for (int i = 0; i < run->states; i++) {
-        double *f = run->residuals[i];
-        bool is_noise = largest_stage(run->increments[i]) > 20 * largest_stage(f);
-        EACH_LANE(lane) f[lane] = is_noise ? f[lane] / MAGNIFIED : 0;
-        run->vector[i] = (Triple){{f[0], f[1]}, {f[2], f[3]}, f[4]};
-        run->rate_noise[i] = larger(largest_stage(f), 0.8 * run->rate_noise[i]);
-    }
-    solve_for_states(run);
-    run->is_noisy = false;
-    for (int i = 0; i < run->states; i++) {
-        Triple e = run->vector[i];
-        double noise = 10 * largest_stage((Lanes){e.re[0], e.re[1], e.im[0], e.im[1], e.real});
-        /* Stiff neighbours take up the noise only in theory: a rounded flow moves in jumps. */
-        double damping = EIGENVALUES.real / run->h + fabs(diagonal(&run->newton, i));
-        noise = larger(noise, 10 * run->rate_noise[i] / damping);
-        /* It comes and goes with the last bit of a root, so it is forgotten only slowly. */
-        double size = fabs(run->y[i]) + run->atol[i] / run->rtol;
-        noise = run->noise[i] = smaller(MOST_NOISE * size, fmax(noise, 0.8 * run->noise[i]));
-        if (!(noise > 0.01 * run->tolerances[i])) continue;
-        run->atol[i] += noise;
-        run->tolerances[i] += noise;
-        run->is_noisy = true;
-    }
-}
-
-/* The residuals f(u) − u' in all lanes. Return the stages' largest, as an error over the step. */
-static double find_residuals(fs_run *run)
-{
-    for (int i = 0; i < run->unknowns; i++) {
-        Lanes x;
-        EACH_LANE(lane) x[lane] = run->y[i] + run->Z[i][lane];
-        memcpy(run->registers[run->places[i]], x, sizeof x);
-    }
-    EACH_LANE(lane) {
-        set_time(run, lane, time_at(run, theta_of(lane)));
-        if (!complete(run, lane)) return NAN;
-        for (int i = run->states; i < run->unknowns; i++)
-            run->Z[i][lane] = run->registers[run->places[i]][lane] - run->y[i];
-    }
-    if (!evaluate_rates(run)) return NAN;
-    double largest = 0, per_step = 1 / run->h;
-    for (int i = 0; i < run->states; i++) {
-        Lanes slopes, r;
-        multiply((const Lanes *)run->method.slopes, run->Z[i], slopes);
-        EACH_LANE(lane) r[lane] = OUTPUT(run, RATES, i)[lane] - per_step * slopes[lane];
-        memcpy(run->residuals[i], r, sizeof r);
-        double size = larger(fabs(run->y[i]), fabs(run->y[i] + run->Z[i][STAGES - 1]));
-        run->weights[i] = 1 / (run->atol[i] + run->rtol * size);
-        largest = larger(largest, largest_stage(r) * run->weights[i]);
-    }
-    return largest * run->h;
-}
-
-/* Newton's increments for the residuals. Return the largest, in tolerances. */
-static double find_increments(fs_run *run, Lanes *increments)
-{
-    double norm = 0;
-    for (int i = 0; i < run->states; i++) {
-        Lanes w;
-        multiply((const Lanes *)run->method.to_modes, run->residuals[i], w);
-        run->vector[i] = (Triple){{w[0], w[1]}, {w[2], w[3]}, w[4]};
-    }
-    solve_for_states(run);
-    for (int i = 0; i < run->states; i++) {
-        Triple w = run->vector[i];
-        double modes[STAGES] = {w.re[0], w.re[1], w.im[0], w.im[1], w.real};
-        multiply((const Lanes *)run->method.from_modes, modes, increments[i]);
-        norm = worst(norm, largest_stage(increments[i]) * run->weights[i]);
-    }
-    run->work += 40 * run->states;
-    return norm;
-}
-
-static void apply_increments(fs_run *run)
-{
-    for (int i = 0; i < run->states; i++)
-        EACH_LANE(lane) run->Z[i][lane] += run->increments[i][lane];
-}
-
-/* Solve for Z. Give the last residual and increment, of which the increment has been applied. */
-static bool converge(fs_run *run, double *residual, double *norm)
-{
-    double last_norm = INFINITY, last_residual = INFINITY;
-    for (int iteration = 1; iteration <= MOST_ITERATIONS; iteration++) {
-        TABLE(run, FS_COUNTS)[FS_ITERATIONS]++;
-        *norm = INFINITY;
-        if (isnan(*residual = find_residuals(run))) return false;
-        if ((*norm = find_increments(run, run->increments)) == INFINITY) break;
-        double rate = iteration > 1 ? *norm / last_norm : 0.5, tolerance = NEWTON_TOLERANCE;
-        bool has_converged = *norm <= 10 && *norm * rate <= tolerance * (1 - rate);
-        bool is_rounding = iteration > 1 && *norm <= 0.1 && !(rate < 0.5);
-        bool is_too_slow = !(rate < 1) || *norm * pow(rate, MOST_ITERATIONS - iteration) > 0.1;
-        if (iteration > 1 + (rate < 2) && *norm > 0.1 && is_too_slow && !has_converged) break;
-        apply_increments(run);
-        /* A nearly dry tank's outflow feels errors in its level far below the level's tolerance. */
-        double fall = iteration > 1 ? *residual / last_residual : 0.4;
-        bool flows_improve = *residual * fall > 30 && fall < 0.5 && iteration < MOST_ITERATIONS;
-        if ((has_converged || is_rounding) && !flows_improve) return true;
-        last_norm = *norm;
-        last_residual = *residual;
-    }
-    run->cause = FS_STALLED;
-    return false;
-}
-
-/* A step that begins at a corner needs the Jacobian from beyond it, where the stages have gone. */
-static bool iterate(fs_run *run, double *residual, double *norm)
-{
-    for (int renewals = 0; !converge(run, residual, norm); renewals++)
-        if (!run->has_switches || renewals == RENEWALS || *norm == INFINITY ||
-            !differentiate(run, NODES[4 - renewals], NULL, run->other_jacobian) ||
-            !factor_for(run, run->other_jacobian, run->h))
-            return false;
-    return true;
 }
 
 /* The defects, inside and at the beginning, become errors through (γ/h − J)⁻¹, which damps those
@@ -352,28 +134,17 @@ static bool jacobians_agree(const fs_run *run)
     return true;
 }
 
-/* Whether the rates at the stages agree with the polynomial, for the states that are next to
- * nothing. An increment far below its tolerance can take an empty tank's level round the corner of
- * its outflow. The level is none the worse, but the flow that is read from it is. */
-static bool flows_are_settled(fs_run *run)
+/* The error of a step that has converged, or NaN if a fresh Jacobian says that it has not. */
+static double judge_step(fs_run *run, double residual, double norm)
 {
-    if (!run->has_switches || run->rejections > 3) return true;
-    for (int round = 0; round < 3; round++) {
-        bool is_found = false, is_settled = true;
-        for (int i = 0; i < run->states && is_settled; i++) {
-            if (fabs(run->y[i] + run->Z[i][STAGES - 1]) > 1e4 * run->atol[i] ||
-                !largest_stage(run->increments[i]))
-                continue;
-            if (!is_found && isnan(find_residuals(run))) return false;
-            is_found = true;
-            is_settled = largest_stage(run->residuals[i]) <=
-                         30 * (run->tolerances[i] / run->h + run->rate_noise[i]);
-        }
-        if (is_settled) return true;
-        if (!(find_increments(run, run->increments) < 1)) break;
-        apply_increments(run);
-    }
-    return false;
+    double error = estimate_error(run);
+    run->cause = FS_STALLED;
+    if (error > 1) return error;
+    if (!differentiate(run, 1, run->end_rates, run->end_jacobian)) return NAN;
+    if (jacobians_agree(run)) return error;
+    if (!factor_for(run, run->end_jacobian, run->h)) return NAN;
+    if (residual > 1 && find_increments(run, run->other_increments) > 2 * norm + 1) return NAN;
+    return larger(error, estimate_error(run) / 3);
 }
 
 /* Take a step of length h from the predicted Z. Return its error in tolerances, or NaN if the
@@ -383,17 +154,11 @@ double radau_step(fs_run *run)
     double residual, norm;
     if (!factor_for(run, run->newton.values, run->h)) return run->cause = FS_STALLED, NAN;
     if (run->is_noisy || run->rejections) allow_for_rounding(run);
-    if (!iterate(run, &residual, &norm)) return NAN;
-    double error = estimate_error(run);
-    run->cause = FS_STALLED;
-    if (error > 1) return error;
-    if (!differentiate(run, 1, run->end_rates, run->end_jacobian)) return NAN;
-    if (!jacobians_agree(run)) {
-        if (!factor_for(run, run->end_jacobian, run->h)) return NAN;
-        if (residual > 1 && find_increments(run, run->other_increments) > 2 * norm + 1) return NAN;
-        error = larger(error, estimate_error(run) / 3);
-    }
-    return error > 1 || flows_are_settled(run) ? error : NAN;
+    double error = iterate(run, &residual, &norm) ? judge_step(run, residual, norm) : NAN;
+    run->trouble = 0.95 * run->trouble + 0.05 * isnan(error);
+    if (!isnan(error) || !run->has_switches || run->trouble < TROUBLE) return error;
+    return converge_coupled(run) && renew_jacobian(run, CHECKED, run->h) ? judge_step(run, 0, 0)
+                                                                         : NAN;
 }
 
 /* The error that the polynomial's defect makes between two values of θ, in tolerances.
@@ -421,9 +186,7 @@ double defect_between(fs_run *run, double from, double to, bool may_damp)
         error = worst(error, length * largest * run->weights[i]);
     }
     if (error <= 0.1 || !may_damp) return error;
-    if (!differentiate(run, (from + to) / 2, NULL, run->other_jacobian) ||
-        !factor_for(run, run->other_jacobian, EIGENVALUES.real * length))
-        return error;
+    if (!renew_jacobian(run, (from + to) / 2, EIGENVALUES.real * length)) return error;
     error = 0;
     for (int half = 0; half < LANES; half += 3) {
         for (int i = 0; i < run->states; i++) {

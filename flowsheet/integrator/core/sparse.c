@@ -41,19 +41,25 @@ static inline Triple inverse(Triple a)
     return c;
 }
 
+void allocate_sparse(fs_run *run, Sparse *m, int size, int differential, size_t nonzeros)
+{
+    int **arrays[] = {&m->starts, &m->order, &m->lower, &m->upper,  &m->pivots,
+                      &m->steps,  &m->marks, &m->heap,  &m->pattern};
+    for (int k = 0; k < 9; k++) *arrays[k] = allocate(run, (size_t)size + 1, sizeof(int));
+    m->size = size;
+    m->differential = differential;
+    m->columns = allocate(run, size ? nonzeros : 0, sizeof(int));
+    m->values = allocate(run, size ? nonzeros : 0, sizeof(double));
+    m->inverses = allocate(run, (size_t)size, sizeof(Triple));
+    m->work = allocate(run, (size_t)size, sizeof(Triple));
+}
+
 /* The matrix of the equations and the unknowns from `first_unknown` on. */
 void build_sparse(fs_run *run, Sparse *m, int first_unknown)
 {
     Ints nonzeros = run->tables[FS_JACOBIAN];
-    m->size = run->unknowns - first_unknown;
-    m->differential = run->states - first_unknown;
-    int **arrays[] = {&m->starts, &m->order, &m->lower, &m->upper,  &m->pivots,
-                      &m->steps,  &m->marks, &m->heap,  &m->pattern};
-    for (int k = 0; k < 9; k++) *arrays[k] = allocate(run, (size_t)m->size + 1, sizeof(int));
-    m->columns = allocate(run, m->size ? (size_t)nonzeros.count / 3 : 0, sizeof(int));
-    m->values = allocate(run, m->size ? (size_t)nonzeros.count / 3 : 0, sizeof(double));
-    m->inverses = allocate(run, (size_t)m->size, sizeof(Triple));
-    m->work = allocate(run, (size_t)m->size, sizeof(Triple));
+    allocate_sparse(run, m, run->unknowns - first_unknown, run->states - first_unknown,
+                    (size_t)nonzeros.count / 3);
     if (run->status) return;
     for (int k = 0, count = 0; k < nonzeros.count; k += 3) {
         int row = nonzeros.at[k] - first_unknown, column = nonzeros.at[k + 1] - first_unknown;

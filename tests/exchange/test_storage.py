@@ -182,6 +182,7 @@ def test_results_saved_together_share_their_model(protocol, path):
 
 
 def test_what_other_libraries_put_in_a_pickle(path):
+    pytest.importorskip("pandas", minversion="3", reason="the pickle holds a table of pandas 3")
     found, model = load(PICKLES / "foreign.pickle"), fresh()["model"]
     assert found["table"]["lag.x"][2.0] == approx(4 - math.exp(-2))
     assert found["series"]["lag.x"] == approx(3)
@@ -520,3 +521,9 @@ def test_a_pickle_cannot_reach_through_what_it_may_name(path):
 def test_the_manual_names_every_kind():
     page = (Path(__file__).parents[2] / "docs/reference/file-format.md").read_text(encoding="utf-8")
     assert [kind for kind in [*results.KINDS, *standard.BUILDERS] if f"`{kind}`" not in page] == []
+
+
+def test_a_table_of_another_pandas(path):
+    path.write_bytes(pickle.dumps(Call(pd.RangeIndex, *range(9))))
+    with pytest.raises(ModelError, match="another version of pandas"):
+        load(path)

@@ -12,6 +12,7 @@ import numpy as np
 
 from flowsheet.exchange.storage.format1.names import CALLED
 from flowsheet.exchange.storage.format1.records import Record, Stranger
+from flowsheet.exchange.storage.refusals import UnreadableError
 from flowsheet.exchange.storage.results import build
 from flowsheet.exchange.storage.standard import PURE_PATHS
 
@@ -85,7 +86,16 @@ def _numpy(record: Record, convert: Convert) -> Any:
 
 def _called(record: Record, convert: Convert) -> Any:
     maker, args = foreign_class(type(record)), convert(record.args)
-    made = maker(*args) if record.is_called else maker.__new__(maker, *args)
-    if record.state is not None:
-        made.__setstate__(convert(record.state))
+    state = convert(record.state)
+    try:
+        made = maker(*args) if record.is_called else maker.__new__(maker, *args)
+        if state is not None:
+            made.__setstate__(state)
+    except (AttributeError, NotImplementedError, TypeError) as error:
+        if not record.module.startswith("pandas"):
+            raise
+        raise UnreadableError(
+            f"holds a table that this pandas cannot read ({error}). Unless the file is damaged, "
+            "another version of pandas wrote it: install that one."
+        ) from error
     return made

@@ -9,13 +9,13 @@ from collections.abc import Iterator
 
 from flowsheet import ModelError
 
-ARROW = re.compile(r"(<=>|<-->|<->|⇌|⇄|↔|⟷|-->|->|→|⟶|=>)")
+ARROW = re.compile(r"(<=>|<-->|<->|⇌|⇄|↔|⟷|(?<!\S)-->|->|→|⟶|=>)")
 REVERSIBLE = {"<=>", "<-->", "<->", "⇌", "⇄", "↔", "⟷"}
 
 # The quantifiers are possessive, which keeps the time in proportion to the text.
 DIGITS = r"(?:\d++\.?+\d*+|\.\d++)"
 # 2E1 and 2E+3S hold species that begin with E, unless a space or a sign of their own follows.
-EXPONENT = r"(?:e[-+−]?\d++|E[-−]\d++|E\+?\d++(?=[\s*·×/)])|(?<=\.\d)E\+?\d++)"
+EXPONENT = r"(?:e[-+−]?\d++|E[-−]\d++|E\+?\d++(?=[\s*·×/)])|(?:(?<=\.\d)|(?<=\.\d\d))E\+?\d++)"
 TEN_TO = r"10(?:(?:\^|\*\*)(?:[-+−]?\d++|\([-+−]?\d++\))|[⁺⁻]?[⁰¹²³⁴-⁹]++)"
 NUMBER = rf"(?:{TEN_TO}|{DIGITS}{EXPONENT}?(?:\s*+[*·×x]\s*+{TEN_TO})?|[¼-¾⅐-⅞])"
 COEFFICIENT = re.compile(
@@ -30,10 +30,11 @@ COEFFICIENT = re.compile(
 JOINT = re.compile(r"[*·×](?![*·×])\s*+(?=\S)|\s++[*·×]\s++|\s++|(?=[^\W\d])")
 # What is left of arithmetic, a sign or a decimal comma, where a species should begin.
 NO_SPECIES = re.compile(
-    r"""[-−]\s*+[\d.] | [/^] | \d++,\d++[^\W\d]
+    r"""[-−]\s*+[\d.] | [/^] | \([\d.]++[-+*/][\d.]++\)\s*+[*·×] | \d++,\d++[^\W\d]
       | \(?[\d.][\d.,]*+(?:[eE][-+]?\d++)?\s*+(?:[*·×/^+]|(?<=\s)\S)""",
     re.VERBOSE,
 )
+E_OR_EXPONENT = re.compile(r"\d++E\+\d\s|[\d.]++E\+\d[^\W\d]")
 SPACED_PLUS = re.compile(r"(?<!\S)\+(?!\S)")
 # A plus sign is a charge, as in H+ or Fe+3, unless a species follows it.
 BARE_PLUS = re.compile(rf"\+\s*+(?=(?:{COEFFICIENT.pattern}\s*+[*·×]?\s*+)?[^\W\d])", re.VERBOSE)
@@ -78,7 +79,7 @@ def _terms(text: str, name: str) -> Iterator[str]:
     start = len(text) - len(text.lstrip())
     while True:
         found = COEFFICIENT.match(text, start)  # whose exponent may hold a plus sign
-        if found and re.fullmatch(r"\d++E\+\d", found[0]):
+        if found and E_OR_EXPONENT.fullmatch(text, start, found.end() + 1):
             raise _refusal(
                 name,
                 text,

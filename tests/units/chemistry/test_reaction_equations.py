@@ -24,6 +24,7 @@ from units.chemistry.stoichiometry import parse
         ("CO + 0.5 O2 -> CO2", {"CO": -1, "O2": -0.5, "CO2": 1}),
         ("H2 + 1/2 O2 => H2O", {"H2": -1, "O2": -0.5, "H2O": 1}),
         ("-> A", {"A": 1}),
+        ("OH--> A", {"OH-": -1, "A": 1}),
         ("H+ + OH- ->", {"H+": -1, "OH-": -1}),
         ("OH- + H+ -> H2O", {"OH-": -1, "H+": -1, "H2O": 1}),
         ("Fe+3 + e- -> Fe+2", {"Fe+3": -1, "e-": -1, "Fe+2": 1}),
@@ -94,7 +95,20 @@ def test_species_that_look_like_numbers(side, reactants):
 
 @pytest.mark.parametrize(
     "term",
-    ["0,5 A", "0,5A", "-1 A", "2 3 A", "2*3 A", "1/0 A", "1/Y A", "1e999 A", "9**9**9 A", "2E+3 S"],
+    [
+        "0,5 A",
+        "0,5A",
+        "-1 A",
+        "2 3 A",
+        "2*3 A",
+        "1/0 A",
+        "1/Y A",
+        "1e999 A",
+        "9**9**9 A",
+        "2E+3 S",
+        "0.5E+2S",
+        "(1-0.5)*A",
+    ],
 )
 def test_a_coefficient_that_is_no_single_number_is_refused(term):
     with pytest.raises(ModelError, match=r"equation of `r`.*(coefficient|ambiguous)"):

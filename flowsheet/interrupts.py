@@ -8,8 +8,8 @@ from __future__ import annotations
 
 import signal
 import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
+from contextlib import AbstractContextManager
 from types import FrameType
 from typing import Any
 
@@ -20,39 +20,52 @@ _SIGNALS = [getattr(signal, f"SIG{name}") for name in _NAMES if hasattr(signal, 
 class _Witness:
     """Stands in for a handler, and notes what it raises."""
 
-    def __init__(self, handler: Callable[[int, FrameType | None], Any]) -> None:
-        self.handler = handler
-        self.raised: list[BaseException] = []
+    def __init__(self, handler: Callable[[int, FrameType | None], Any], watch: _Watch) -> None:
+        self.handler, self.watch = handler, watch
 
     def __call__(self, number: int, frame: FrameType | None) -> None:
         try:
             self.handler(number, frame)
         except BaseException as error:
-            self.raised.append(error)
+            self.watch.raised = error
+            self.watch.restore()  # here, since the error may also cut short the watch's own end
             raise
 
 
-@contextmanager
-def interruptible() -> Iterator[None]:
-    """Whatever a signal handler raises meanwhile comes out, at the end if not at once."""
-    if threading.current_thread() is not threading.main_thread():  # no other thread gets signals
-        yield
-        return
-    watched: list[tuple[_Witness, int]] = []
-    placed: dict[int, _Witness] = {}
-    try:
-        for number in _SIGNALS:
-            if callable(handler := signal.getsignal(number)):
-                if not isinstance(handler, _Witness):
-                    handler = placed[number] = _Witness(handler)
-                    signal.signal(number, handler)
-                watched.append((handler, len(handler.raised)))
-        yield
-    finally:
-        for number, witness in placed.items():
+class _Watch:
+    def __init__(self) -> None:
+        self.raised: BaseException | None = None
+        self._outer: _Watch | None = None
+        self._placed: dict[int, _Witness] = {}
+
+    def __enter__(self) -> None:
+        if threading.current_thread() is not threading.main_thread():  # no other gets signals
+            return
+        try:
+            for number in _SIGNALS:
+                handler: Any = signal.getsignal(number)
+                if isinstance(handler, _Witness) and handler.watch.raised is None:
+                    self._outer = handler.watch
+                elif callable(handler):
+                    self._placed[number] = _Witness(handler, self)
+                    signal.signal(number, self._placed[number])
+        except BaseException:
+            self.restore()
+            raise
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self.restore()
+        for raised in self.raised, self._outer.raised if self._outer else None:
+            if raised is not None and raised is not error:
+                raise raised from None
+
+    def restore(self) -> None:
+        for number, witness in reversed(self._placed.items()):  # Ctrl-C's last
             present: object = signal.getsignal(number)
             if present is witness:  # a handler may have put another in its place
                 signal.signal(number, witness.handler)
-        for witness, earlier in watched:
-            if len(witness.raised) > earlier:
-                raise witness.raised[-1] from None
+
+
+def interruptible() -> AbstractContextManager[None]:
+    """Whatever a signal handler raises meanwhile comes out, at the end if not at once."""
+    return _Watch()

@@ -34,7 +34,6 @@ def entry_points(cls: C) -> C:
 
 
 def _interruptible(method: Callable[..., Any]) -> Callable[..., Any]:
-    # `interruptible()` as a decorator would put a frame that is not ours under each warning.
     @functools.wraps(method)
     def call(*args: Any, **options: Any) -> Any:
         with interruptible():

@@ -10,7 +10,7 @@ import numpy as np
 from casadi import SX
 
 from flowsheet.errors import ModelError
-from flowsheet.language.symbols import guard
+from flowsheet.language.symbols import Guarded
 from flowsheet.measures import Value, to_si
 
 Expression: TypeAlias = SX | float
@@ -21,7 +21,7 @@ TIME = SX.sym("t")
 USUAL = SX.sym("<usual>")
 HIDDEN = SX.sym("<hidden>")
 DER, DELAY = "der(…)", "delay(…)"
-guard([TIME, USUAL, HIDDEN])
+_GUARDED = Guarded([TIME, USUAL, HIDDEN])
 
 
 def as_expression(value: Any, where: str) -> SX:

@@ -13,15 +13,18 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from functools import wraps
+from itertools import count
 from typing import Any
-from weakref import WeakValueDictionary
+from weakref import ref
 
 import numpy as np
 from casadi import SX, symvar
 
 from flowsheet.errors import NoValueError, listing
 
-_ours: WeakValueDictionary[int, SX] = WeakValueDictionary()
+# A weak mapping would run Python code as each entry dies, in which a Ctrl-C is lost.
+_guarded: dict[int, ref[Guarded]] = {}
+_serial = count()
 _all_are_ours = ContextVar("all_are_ours", default=False)
 _LIBRARIES = ("casadi", "numpy", "scipy", "pandas", "statistics", "bisect")
 
@@ -36,9 +39,37 @@ _AS_TRUTH = (
 )
 
 
-def guard(symbols: Iterable[SX]) -> list[SX]:
-    """The symbols to keep. For as long as they are, no expression in them passes for a number."""
-    return [_ours.setdefault(symbol.element_hash(), symbol) for symbol in symbols]
+class Guarded:
+    """Some symbols. For as long as this is kept, no expression in them passes for a number."""
+
+    def __init__(self, symbols: Iterable[SX] = ()) -> None:
+        self.symbols = list(symbols)
+        self.names = {symbol.name() for symbol in self.symbols}
+        self._enlist()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._enlist()
+        arm()
+
+    def _enlist(self) -> None:
+        serial = next(_serial)
+        if serial % 4096 == 0:
+            for key, kept in _guarded.copy().items():
+                if kept() is None:
+                    _guarded.pop(key, None)
+        _guarded[serial] = ref(self)
+
+
+def _any_is_guarded(symbols: list[SX]) -> bool:
+    names, identities = {s.name() for s in symbols}, {s.element_hash() for s in symbols}
+    groups = (kept() for kept in reversed(_guarded.copy().values()))
+    return any(
+        symbol.element_hash() in identities
+        for group in groups
+        if group and not group.names.isdisjoint(names)
+        for symbol in group.symbols
+    )
 
 
 def arm() -> None:
@@ -77,7 +108,7 @@ def _refusing(convert: Callable[[SX], Any], deed: str, advice: str) -> Callable[
     def converted(expression: SX) -> Any:
         if not expression.is_constant():
             held = symvar(expression)
-            if _all_are_ours.get() or any(symbol.element_hash() in _ours for symbol in held):
+            if _all_are_ours.get() or _any_is_guarded(held):
                 names = [s.name() for s in held if not s.name().startswith("<")]
                 fault = f"{deed} ({_users_line()}). {advice}"
                 error = NoValueError(f"An expression in {listing(names, most=3)} {fault}")

@@ -16,7 +16,7 @@ from flowsheet.language.expressions import Expression
 from flowsheet.language.port import Port
 from flowsheet.language.quantity import Kind, Quantity
 from flowsheet.language.relations import Relation
-from flowsheet.language.symbols import arm, explained, guard
+from flowsheet.language.symbols import Guarded, arm, explained
 from flowsheet.measures import Value, si_measure, to_si
 from flowsheet.measures.convert import ABSOLUTE, stated_measure
 
@@ -30,24 +30,18 @@ class Alike(NamedTuple):
     given: dict[str, Value]
 
 
-class Declarations:
+class Declarations(Guarded):
     """What one owner has declared. It is kept apart so that a unit's attributes are its own."""
 
     def __init__(self) -> None:
+        super().__init__()
         self.quantities: list[Quantity] = []
-        self.symbols: list[SX] = []
-        self.names: set[str] = set()
         self.ports: dict[str, Port] = {}
         self.parent: Unit | None = None
         # By position: guesses that are expressions, and measures taken from another symbol.
         self.guesses: dict[int, SX] = {}
         self.alike: dict[int, Alike] = {}
         arm()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        arm()
-        self.symbols = guard(self.symbols)
 
     def add(self, quantity: Quantity) -> SX:
         """Record a quantity and return its symbol."""
@@ -56,7 +50,7 @@ class Declarations:
         symbol = SX.sym(quantity.name)
         self.names.add(quantity.name)
         self.quantities.append(quantity)
-        self.symbols += guard([symbol])
+        self.symbols.append(symbol)
         return symbol
 
 

@@ -17,7 +17,7 @@ import numpy as np
 
 from flowsheet.compiler.symbolic import scalars
 from flowsheet.errors import FlowsheetError, ModelError, SolveError
-from flowsheet.language.symbols import arm, guard
+from flowsheet.language.symbols import Guarded, arm
 from flowsheet.numeric.pickling import pack_beside, unpack_beside
 from flowsheet.numeric.system import System
 from flowsheet.sweeps.library import folders_in_force, library_first
@@ -120,11 +120,11 @@ def work(payload: Payload, number: int, case: bytes) -> tuple[int, bytes]:
             return number, pack_beside(system, (ModelError(text), warned))
 
 
-def _guarded_model(packed: bytes) -> tuple[Model, list[Any]]:
+def _guarded_model(packed: bytes) -> tuple[Model, Guarded]:
     """The model, and its symbols, which refuse `math` for as long as they are kept."""
     model = pickle.loads(packed)
     arm()
-    return model, guard(scalars(model._system.flat.symbols))
+    return model, Guarded(scalars(model._system.flat.symbols))
 
 
 class _Remade(NamedTuple):

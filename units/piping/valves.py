@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Iterator
 
 from casadi import SX, fabs, fmax, fmin, if_else, sign, sqrt
 
 from flowsheet import Equation, ModelError, Relation, Value, flow_coefficient, usually, warn
-from units.chemistry.fluids import Fluid
+from units.chemistry.fluids import Fluid, Liquid, require_fluid
 from units.streams.inertia import Seat
 from units.streams.manifold import Manifold
 from units.streams.ports import Inlet, Outlet, pass_through
@@ -15,6 +16,9 @@ from units.streams.ports import Inlet, Outlet, pass_through
 BAND = 0.01  # Pa: within this of no pressure drop, a cubic stands in for the square root
 LARGEST_PLAIN_CV = 0.05
 WATER_DENSITY = 1000  # kg/m³: that of the liquid with which a valve is rated
+US_MEASURE = re.compile(
+    r"gal|gp[mhd]|cf[mhs]|ft|foot|feet|bbl|bpd|barrel|psi|lbf|inch", re.IGNORECASE
+)
 ALL_BUT_SHUT = 1e-6  # of full flow: below this, a valve begins to hold a pipe's flow by its rate
 SEATED = 0.01  # the opening below which an equal-percentage valve closes in a straight line
 
@@ -26,6 +30,12 @@ class RatedValve(Manifold):
         super().__init__(name, fluid, 1, 1)
         self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
         self._lightness: SX | int = 1  # the inverse of the specific gravity
+        if Kv is not None or US_MEASURE.search(str(Cv)):
+            density = require_fluid(fluid, Liquid, f"`{name}`, being rated with water,").density
+            self.water_density = self.parameter(
+                "water_density", WATER_DENSITY, "kg/m^3", positive=True
+            )
+            self._lightness = self.water_density / density
 
     def _root(self, boost: SX | float = 0) -> SX:
         return root_of_drop(self.inlet, self.outlet, boost, self._lightness)
@@ -34,14 +44,19 @@ class RatedValve(Manifold):
 class Valve(RatedValve):
     """A linear valve for a liquid, which can shut, and through which the flow can reverse.
 
-        F = Cv · opening · √Δp
+        F = Cv · opening · √(Δp · water_density/ρ)    given `Kv`, or a `Cv` in US measures
+        F = Cv · opening · √Δp                        given any other `Cv`
 
-    `Cv` is the textbooks', in m³/s/√Pa; write a US datasheet's as "12 gpm/psi^0.5". `Kv` is the
-    trade's: the m³/h of water that pass at a drop of 1 bar.
+    A datasheet rates a valve with water, by IEC 60534. `Kv` is the m³/h that pass at a drop of
+    1 bar. The US Cv is the gallons a minute at 1 psi, and is written `Cv="12 gpm/psi^0.5"`. Give
+    either as it is printed: the valve allows for the liquid's density, so if you correct it for
+    density by hand, stop. The parameter `Cv` is then the rating for water, in `values=` too, and
+    `water_density` is 1000 kg/m³. A plain `Cv` is the textbooks', in m³/s/√Pa, and holds for
+    the liquid at hand.
 
     The law is exact where |Δp| > 0.01 Pa. Inside that band a cubic keeps its slope finite.
 
-    Input: `opening`, from 0 to 1. Variable: `F`. Parameter: `Cv`.
+    Input: `opening`, from 0 to 1. Variable: `F`. Parameters: `Cv`, and any `water_density`.
     """
 
     icon = "valve"

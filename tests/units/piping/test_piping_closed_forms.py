@@ -72,3 +72,30 @@ def test_an_equal_percentage_valve(opening, share):
     assert between(fluid, valve, up=ATM + 1e5).compile().evaluate()["valve.F"] == approx(
         share / 100
     )
+
+
+US_CV = 3.785411784e-3 / 60 / sqrt(6894.757293168)
+
+
+@pytest.mark.parametrize("kind", [u.Valve, u.EqualPercentageValve, u.CheckValve])
+@pytest.mark.parametrize(
+    ("rating", "drop"),
+    [
+        ({"Kv": 10}, 1.8e5),
+        ({"Kv": "10 m3/h"}, 1.8e5),
+        ({"Cv": "12 gpm/psi^0.5"}, 1.8 / (360 * 12 * US_CV) ** 2),
+        ({"Cv": "12 gal/min/sqrt(psi)"}, 1.8 / (360 * 12 * US_CV) ** 2),
+        ({"Cv": 1e-5}, 1e10 / 360**2),
+        ({"Cv": "1e-5 m^3/s/Pa^0.5"}, 1e10 / 360**2),
+    ],
+)
+def test_a_rating_with_water_allows_for_density(kind, rating, drop):
+    acid = u.Liquid("acid", density=1800)
+    plant = line(u.Feed("feed", acid, F="10 m3/h"), kind("v", acid, **rating), u.Product("o", acid))
+    assert plant.compile().evaluate()["v.inlet.p"] - ATM == approx(drop)
+
+
+def test_a_new_cv_is_a_rating_with_water_too():
+    acid = u.Liquid("acid", density=1800)
+    model = between(acid, u.Valve("v", acid, Kv=10), up=ATM + 1e4).compile()
+    assert model.evaluate({"v.Cv": 1e-5, "acid.density": 4000})["v.F"] == approx(5e-4)

@@ -11,9 +11,11 @@ from scipy.sparse import csr_array
 from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
 from flowsheet.errors import SolveError, listing
 from flowsheet.linear.record import Linearization
+from flowsheet.linear.smoothness import breach
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.kernel import Matrix
 from flowsheet.numeric.matrices import dense, entries
+from flowsheet.numeric.resolution import SHARE, resolve, run_out
 from flowsheet.numeric.selection import SINGULAR, better_states
 from flowsheet.numeric.system import Interface, System
 
@@ -22,26 +24,18 @@ def linearization(
     system: System, args: Floats, interface: Interface, notes: Sequence[str] = ()
 ) -> Linearization:
     """The derivatives of the rates, the outputs and what enters the dead times."""
-    causes = (*interface.inputs, *interface.disturbances)
     outputs = tuple(system.slot(name) for name in interface.outputs)
-
-    def build() -> ImplicitFunction:
-        delayed = system.inline(system.flat.expressions.delayed)
-        return system.function(stack([system.ode.rates, pick(system.ode.slots, outputs), delayed]))
-
+    resolve(system, args := args.copy())  # a steady state's own bands would drown the slow poles
     if advice := better_states(system, args, SINGULAR):
         raise SolveError(f"There is no linear model at this point. {advice}")
-    function = system.cached("linear", outputs, build)
-    places = np.array([system.position[system.slot(name)] for name in causes], dtype=np.intp)
-    wrt, count = np.concatenate([system.states, places, system.delayed]), len(system.states)
+    function, wrt, effects, arguments = _differentiated(system, interface)
+    count = len(system.states)
     values, jacobian = function(args), csr_array(_without_rounding(function, args, wrt))
     jacobian.eliminate_zeros()
     delays = [system.name(slot) for slot in system.slots_at(system.delayed)]
-    arguments = (*system.state_names, *causes, *delays)
     if not np.isfinite(jacobian.data).all():
         entries = jacobian.tocoo()
         bad = ~np.isfinite(entries.data)
-        effects = [f"d({name})/dt" for name in system.state_names] + [*interface.outputs, *delays]
         undefined = listing(effects[k] for k in entries.row[bad])
         raise SolveError(
             f"There is no linear model at this point: {undefined} "
@@ -71,6 +65,27 @@ def linearization(
     )
 
 
+def _differentiated(
+    system: System, interface: Interface
+) -> tuple[ImplicitFunction, Indices, list[str], list[str]]:
+    """The function, the places of its arguments, and the names of its rows and of those."""
+    causes = (*interface.inputs, *interface.disturbances)
+    outputs = tuple(system.slot(name) for name in interface.outputs)
+
+    def build() -> ImplicitFunction:
+        delayed = system.inline(system.flat.expressions.delayed)
+        return system.function(stack([system.ode.rates, pick(system.ode.slots, outputs), delayed]))
+
+    places = np.array([system.position[system.slot(name)] for name in causes], dtype=np.intp)
+    delays = [system.name(slot) for slot in system.slots_at(system.delayed)]
+    return (
+        system.cached("linear", outputs, build),
+        np.concatenate([system.states, places, system.delayed]),
+        [*(f"d({name})/dt" for name in system.state_names), *interface.outputs, *delays],
+        [*system.state_names, *causes, *delays],
+    )
+
+
 def _without_rounding(function: ImplicitFunction, args: Floats, wrt: Indices) -> Matrix:
     """The Jacobian, with exact zeros for the terms that vanish here but for rounding.
 
@@ -92,9 +107,24 @@ def _without_rounding(function: ImplicitFunction, args: Floats, wrt: Indices) ->
 
 
 def cautions(system: System, args: Floats) -> list[str]:
-    """What the units have to say against a linear model here."""
+    """What speaks against a linear model here: the units' own words, and slopes that are none."""
     labels = system.flat.labels.cautions
-    if not labels:
-        return []
-    raised = np.flatnonzero(system.family("cautions")(args))
-    return [f"`{labels[k].owner}` {labels[k].reason}" for k in raised]
+    raised = np.flatnonzero(system.family("cautions")(args)).tolist() if labels else []
+    notes = [f"`{labels[k].owner}` {labels[k].reason}" for k in raised]
+    if len(empty := run_out(system, args)):
+        names = listing(map(system.name, system.slots_at(empty)))
+        notes.append(
+            f"A rate law has an infinite slope in {names}, at zero. The linear model takes it as "
+            "very steep, and holds only for minute changes."
+        )
+    function, wrt, effects, arguments = _differentiated(system, system.interface)
+    search = system.search(wrt, args)
+    search.sizes[np.isin(wrt, empty)] *= SHARE
+    if (found := breach(function, args, search)) is not None:
+        causes = listing(arguments[k] for k in found.columns)
+        notes.append(
+            f"At this point {listing(effects[k] for k in found.rows)} has {found.kind}"
+            f"{causes and f' in {causes}'}, which the linear model misses. "
+            "Linearize a little way off this point."
+        )
+    return notes

@@ -15,6 +15,7 @@ from flowsheet.linear.stability import is_marginal, is_stable
 from flowsheet.measures import Restatement, Scale
 from flowsheet.numeric import start as starts
 from flowsheet.numeric.balances import BalanceTerms, balance_terms
+from flowsheet.numeric.resolution import resolve
 from flowsheet.numeric.system import System
 from flowsheet.show.tables import (
     Cell,
@@ -167,6 +168,7 @@ def start_arguments(
     if start._system is not system:
         return _adopted(system, start, constants)
     args = start._arguments
+    resolve(system, args)
     args[[slot + 1 for slot in constants]] = list(constants.values())
     starts.settle(system, args)
     return args

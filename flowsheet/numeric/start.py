@@ -16,6 +16,7 @@ from flowsheet.numeric.conditions import changes, triggers
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.newton import attempt, newton
+from flowsheet.numeric.resolution import bands, usual_widths
 from flowsheet.numeric.system import System
 
 AGREEMENT = 1e-6  # how closely a given start value must match what the constraints make of it
@@ -90,7 +91,9 @@ def initial(system: System, given: Mapping[int, float], *, strict: bool = True) 
     unknowns = system.dae.unknowns
     declared = system.cached("start", "declared", lambda: _declared(system))
     unset = ~called & ~np.isin(state_slots, list(declared))
+    _set_bands(system, args)
     _apply_guesses(system, args, system.states[unset])
+    _set_bands(system, args)
 
     removed = system.cached("start", "removed", lambda: _removed(system))
     if removed:  # states that no unit declared start where the would-be states' guesses put them
@@ -175,6 +178,12 @@ def apply_standing_events(system: System, args: Floats, places: Indices) -> list
     }
     args[system.position[list(changed)]] = list(changed.values())
     return [system.name(slot) for slot in changed]
+
+
+def _set_bands(system: System, args: Floats) -> None:
+    if len(widths := bands(system).widths):
+        args[widths] = 0
+        args[widths] = usual_widths(system, args)
 
 
 def _declared(system: System) -> dict[int, float]:

@@ -16,6 +16,7 @@ from flowsheet.integrator.binding import Recording
 from flowsheet.measures import to_si, to_si_array
 from flowsheet.numeric.limits import Tolerances
 from flowsheet.numeric.point import start_arguments
+from flowsheet.numeric.resolution import resolve
 from flowsheet.numeric.system import System
 from flowsheet.progress import Progress
 from flowsheet.simulation.integration import Integration
@@ -46,6 +47,7 @@ def simulate(
     condition = None if until is None else adopt(system.flat, until, "`until`")
     schedule = plan(system, args, inputs, end)
     tolerances = read_tolerances(system, schedule.largest(args), rtol, atol)
+    resolve(system, args, tolerances.atol)
     problem = InitialValueProblem(system, args, schedule, tolerances)
     if not exact:
         times = np.union1d(times, schedule.knots[(schedule.knots > 0) & (schedule.knots < end)])

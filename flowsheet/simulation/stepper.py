@@ -13,6 +13,7 @@ from flowsheet.errors import ModelError, SolveError
 from flowsheet.measures import Value, to_si
 from flowsheet.numeric.limits import checked_values
 from flowsheet.numeric.point import Point
+from flowsheet.numeric.resolution import resolve
 from flowsheet.numeric.start import items, read, require_constant
 from flowsheet.numeric.system import System
 from flowsheet.simulation.integration import Checkpoint, Integration
@@ -92,6 +93,8 @@ class Stepper:
 
     def _resume(self, checkpoint: Checkpoint | None) -> None:
         tolerances = read_tolerances(self._system, self._first, *self._accuracy)
+        if checkpoint is None:
+            resolve(self._system, self._first, tolerances.atol)
         problem = InitialValueProblem(self._system, self._first, Schedule(), tolerances)
         self._integration = Integration(problem, checkpoint=checkpoint)
 
@@ -120,6 +123,8 @@ class Stepper:
         if any(not abs(x) / 4 <= abs(first[place]) <= 4 * abs(x) for place, x in changes.items()):
             first[list(changes)] = list(changes.values())
             integration.set_tolerances(read_tolerances(self._system, first, *self._accuracy))
+            resolve(integration.system, args, integration.tolerances.atol)
+            integration.set_arguments(args)
         try:
             for _ in integration.advance(args[0] + length):
                 pass

@@ -11,6 +11,7 @@ from flowsheet.numeric.limits import Limits, Tolerances, checked_values
 from flowsheet.numeric.matrices import entries, factor, finite, minus_diagonal
 from flowsheet.numeric.newton import SearchSpace, attempt, newton, relative_residuals, term_sizes
 from flowsheet.numeric.point import Point
+from flowsheet.numeric.resolution import run_out, sharpen
 from flowsheet.numeric.selection import SINGULAR, better_states
 from flowsheet.numeric.system import System
 from flowsheet.steady.inventories import Inventories
@@ -61,6 +62,10 @@ def violation(system: System, args: Floats) -> str:
 
 def steady_point(system: System, args: Floats) -> Point:
     """A root as a point."""
+    args = args.copy()
+    if len(run_out(system, args)):
+        search = system.search(steady_unknowns(system), args)
+        sharpen(system, steady_equations(system), args, search)
     tolerances = Tolerances.near(system, args, LIMIT_TOLERANCE)
     return Point(
         system, checked_values(system, args, tolerances, "At the steady state"), _steady=True

@@ -15,6 +15,7 @@ from flowsheet.language.quantity import amount
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.matrices import dense, factor, finite
 from flowsheet.numeric.newton import SearchSpace, newton
+from flowsheet.numeric.resolution import bands, sharpen
 from flowsheet.numeric.start import fit, read, require_constant
 from flowsheet.numeric.system import System
 from flowsheet.steady.equations import is_steady_state, steady_equations, steady_unknowns, violation
@@ -39,6 +40,7 @@ def trim(
     problem = _Trim(system, start, targets, places)
     broken = ""
     for args in problem.roots(guessed):
+        problem.sharpen(args)
         if not is_steady_state(system, args):
             continue
         if not (fault := problem.fault(args)):
@@ -64,6 +66,9 @@ class _Trim:
     def __init__(
         self, system: System, start: Floats, targets: dict[int, float], places: list[int]
     ) -> None:
+        start = start.copy()
+        for width, slot in zip(*bands(system), strict=True):
+            start[width] = min(start[width], 1e-3 * targets.get(slot, 0) or np.inf)
         self._system, self._start, self._targets, self._places = system, start, targets, places
         self._equations = steady_equations(
             system, tuple(targets), inventories(system, start, places)
@@ -77,6 +82,9 @@ class _Trim:
         """Solutions within the bounds, and then without, to show which bound is in the way."""
         system, near = self._system, self._start.copy()
         fit(system, near, self._targets, system.states)
+        for slot, value in self._targets.items():
+            if system.position[slot] in system.states:  # exactly, however small the value
+                near[system.position[slot]] = value
         held = np.union1d(
             guessed, np.intersect1d(system.slot_function(self._targets).used, system.states)
         )
@@ -90,6 +98,10 @@ class _Trim:
                     untrimmed = find_steady_state(system, self._start, guessed)
             if untrimmed is not None and self._approach(args := untrimmed.copy(), search):
                 yield args
+
+    def sharpen(self, args: Floats) -> None:
+        """Make a solution one of the laws as they are written, however little is left."""
+        sharpen(self._system, self._gaps(self._goal), args, self._search)
 
     def fault(self, args: Floats) -> str:
         """The limit that a solution breaks, if any. What is a hair outside is put back."""

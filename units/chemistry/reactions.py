@@ -6,9 +6,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
-from casadi import SX, exp, if_else
+from casadi import SX, exp
 
-from flowsheet import ModelError, Shared, Value, to_si, usually
+from flowsheet import ModelError, Shared, Value, to_si
+from units.chemistry.depletion import mass_action, rounded_off
 from units.chemistry.fluids import GAS_CONSTANT, Fluid
 from units.chemistry.stoichiometry import parse
 
@@ -36,6 +37,12 @@ class Reaction(Shared):
     orders are the reactants' coefficients, except those given in `orders`. A rate constant is a
     number or an `Arrhenius`. `rate=lambda c, T: …` gives r in their place. An empty side stands
     for species that are not tracked.
+
+    An order may be anything from 0 up. At order 0 a reaction ends when its reactant does, and then
+    keeps pace with any supply. Where an order is below 1, or `rate` takes a root of c, the law is
+    rounded off below the vessel's `c[s].resolution`. A run sets that to ten times the absolute
+    tolerance of c, and a steady state narrows it until it does not count. A `rate` that does not
+    vanish with its reactant is taken at its word, and the run stops when there is none left.
 
     Parameters: `k`, or `k0` with `E` or `E_over_R`; the same with `_reverse`; `heat`.
     """
@@ -105,13 +112,11 @@ class Reaction(Shared):
     def rate(self, c: Mapping[str, SX], T: SX | None) -> SX:
         """The rate r at a composition and a temperature."""
         if self._law is not None:
-            return self._law(c, T)
+            return rounded_off(self._law(c, T), c, self.coefficients)
         rates = []
-        for constant, powers in self._directions:
-            rate = constant(T)
-            for species, order in powers.items():
-                rate = rate * _power(c[species], order)
-            rates.append(rate)
+        for sign, (constant, orders) in zip((1, -1), self._directions, strict=False):
+            consumed = [s for s, n in self.coefficients.items() if sign * n < 0]
+            rates.append(mass_action(constant(T), c, orders, consumed))
         return rates[0] - rates[1] if len(rates) > 1 else rates[0]
 
     def _constant(self, k: Value | Arrhenius, suffix: str, order: float) -> Callable[[Any], SX]:
@@ -149,10 +154,3 @@ def runnable(
             raise ModelError(f"`{vessel}` has two reactions named `{reaction.name}`. Rename one.")
         reaction.check(fluid, vessel, has_temperature=has_temperature)
     return reactions
-
-
-def _power(c: SX, order: float) -> SX:
-    if order == 1:
-        return c
-    # A fractional power has no value below zero and no slope at it, where a solver may well look.
-    return c**order if float(order).is_integer() else usually(c**order, if_else(c > 0, c**order, 0))

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from casadi import SX
 
 from flowsheet import Balance, Equation, ModelError, Relation, Value, to_si
+from units.chemistry.depletion import Concentrations
 from units.chemistry.fluids import GAS_CONSTANT, BySpecies, require_fluid
 from units.chemistry.molar import IdealGas, mole_fractions
 from units.chemistry.reactions import Reaction, runnable
@@ -59,9 +60,12 @@ class GasVessel(Manifold):
         if min(pressure, temperature) <= 0:
             raise ModelError(f"`{name}` needs some gas: `p0` and its temperature must be positive.")
         moles = pressure / (GAS_CONSTANT * temperature)
-        self.c = BySpecies(
-            (s, self.variable(f"c[{s}]", "mol/m^3", start=y * moles, low=0))
-            for s, y in fluid.fractions(y0, f"{name}.y0").items()
+        self.c = Concentrations(
+            self,
+            (
+                (s, self.variable(f"c[{s}]", "mol/m^3", start=y * moles, low=0))
+                for s, y in fluid.fractions(y0, f"{name}.y0").items()
+            ),
         )
         if T is None:
             self.T = self.variable("T", "K", start=temperature, low=0)

@@ -8,7 +8,8 @@ from itertools import pairwise
 from casadi import SX
 
 from flowsheet import Equation, Limit, ModelError, Relation, Value
-from units.chemistry.fluids import BySpecies, Liquid, require_fluid
+from units.chemistry.depletion import Concentrations
+from units.chemistry.fluids import Liquid, require_fluid
 from units.chemistry.reactions import Reaction, runnable
 from units.streams.junctions import blend
 from units.streams.manifold import Manifold
@@ -46,9 +47,12 @@ class Vessel(Manifold):
     ) -> None:
         """Declare the contents. `T` makes them isothermal: at that input, or a group's."""
         fluid, starts = self.fluid, self.fluid.by_species(c0, f"{self.name}.c0")
-        self.c = BySpecies(
-            (s, self._state(f"c[{s}]", "mol/m^3", None if c0 is None else start))
-            for s, start in starts.items()
+        self.c = Concentrations(
+            self,
+            (
+                (s, self._state(f"c[{s}]", "mol/m^3", None if c0 is None else start))
+                for s, start in starts.items()
+            ),
         )
         self._contents = {f"c[{s}]": c for s, c in self.c.items()}
         self._has_energy_balance = fluid.has_temperature and T is None

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import SolveError
-from flowsheet.numeric.kernel import Differentiable
+from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.matrices import entries, finite
 from flowsheet.numeric.newton import SearchSpace
 
@@ -32,7 +32,7 @@ class Breach(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def breach(function: Differentiable, args: Floats, search: SearchSpace) -> Breach | None:
+def breach(function: ImplicitFunction, args: Floats, search: SearchSpace) -> Breach | None:
     """An infinite slope, a jump or a corner at `args`, on any side that the bounds allow."""
     if not len(search.free) or not np.isfinite(entries(function.jacobian(args, search.free))).all():
         return None  # formulas that give no slope speak for themselves
@@ -46,12 +46,14 @@ def breach(function: Differentiable, args: Floats, search: SearchSpace) -> Breac
 
 
 def _towards(
-    direction: Floats, function: Differentiable, args: Floats, search: SearchSpace
+    direction: Floats, function: ImplicitFunction, args: Floats, search: SearchSpace
 ) -> Breach | None:
     free, sizes = search.free, np.maximum(np.abs(args[search.free]), search.sizes)
 
+    coarseness = 1e3 if function.loops else 1  # a loop's root is not exact to the last digit
+
     def at(nudge: float) -> tuple[Floats, csr_array]:
-        moved = args.copy()
+        moved, nudge = args.copy(), coarseness * nudge
         moved[free] = np.clip(args[free] + nudge * sizes * direction, search.low, search.high)
         return function(moved), csr_array(finite(function.jacobian(moved, free)))
 

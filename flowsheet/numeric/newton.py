@@ -9,6 +9,7 @@ import numpy as np
 
 from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import SolveError
+from flowsheet.numeric.effort import at_most, spend
 from flowsheet.numeric.kernel import Differentiable
 from flowsheet.numeric.matrices import factor, finite
 
@@ -42,11 +43,19 @@ class SearchSpace:
 
 def attempt(function: Differentiable, args: Floats) -> Floats | None:
     """The function's value, or None where it has none."""
+    spend()
     try:
         value = function(args)
     except SolveError:
         return None
     return value if np.isfinite(value).all() else None
+
+
+def attempt_nearby(function: Differentiable, args: Floats) -> Floats | None:
+    """The same for a trial step, which is better shortened than its loops searched far and wide."""
+    with at_most(100 + 2 * len(args)):
+        return attempt(function, args)
+    return None
 
 
 @np.errstate(all="ignore")
@@ -80,7 +89,7 @@ def newton(
         norm, before = np.linalg.norm(step / sizes), args.copy()
         for damping in 0.5 ** np.arange(2 if length < 1e-8 else 34):
             args[free] = search.inside(current, current + damping * step)
-            residual = attempt(function, args)
+            residual = attempt_nearby(function, args)
             if (
                 residual is not None
                 and np.linalg.norm(solve(residual) / sizes) < (1 - damping / 4) * norm

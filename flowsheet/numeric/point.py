@@ -91,7 +91,8 @@ class Point(Tabulated, Mapping[Any, float]):
 
     def to(self, *measures: str) -> Point:
         """The point with every quantity of these measures' dimensions restated in them."""
-        return replace(self, _restatement=self._restatement.also(*measures))
+        among = ((q.name, q.measure) for q in self._system.flat.quantities)
+        return replace(self, _restatement=self._restatement.also(*measures, among=among))
 
     def to_pandas(self) -> pd.Series[float]:
         """The values by name."""

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from flowsheet.compiler.symbolic import Floats
+from flowsheet.measures import restated
 from flowsheet.numeric.point import Point
 from flowsheet.show.axes import add_legend, plain, raised
 from flowsheet.show.curves import label_panel, panels_by_measure
@@ -71,7 +72,8 @@ class Branch(Tabulated):
 
     def to(self, *measures: str) -> Branch:
         """The branch with every quantity of these measures' dimensions restated in them."""
-        return replace(self, points=tuple(point.to(*measures) for point in self.points))
+        first, *rest = self.points  # the first warns for all
+        return replace(self, points=(first.to(*measures), *(restated(p, *measures) for p in rest)))
 
     def to_pandas(self) -> pd.DataFrame:
         """A row for each point: every quantity, `stable`, and the `kind` of a special point."""

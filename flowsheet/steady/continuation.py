@@ -8,12 +8,13 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from flowsheet.compiler.symbolic import Floats
+from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import ModelError, SolveError, warn
 from flowsheet.language.quantity import amount
 from flowsheet.linear.linearize import linearization
 from flowsheet.linear.model import LinearModel
 from flowsheet.linear.stability import is_marginal
+from flowsheet.numeric.effort import at_most
 from flowsheet.numeric.matrices import entries
 from flowsheet.numeric.newton import newton
 from flowsheet.numeric.point import Point
@@ -32,8 +33,9 @@ from flowsheet.steady.equations import (
 )
 from flowsheet.steady.inventories import Inventories, inventories
 from flowsheet.steady.ranges import read_ends
-from flowsheet.steady.solve import find_steady_state, initial_guess
+from flowsheet.steady.solve import effort, initial_guess, search_steady_state
 
+FAMILY = "there the steady states form a continuous family, as those of an integrating level do."
 PADE_ORDER = 12  # enough to place a dead time's first Hopf points to the digits that are given
 
 
@@ -61,11 +63,12 @@ def continuation(
     if not (isinstance(start, Point) and min(first, last) <= args[place] <= max(first, last)):
         args[place] = first
     kept = inventories(system, args, [place])
-    origin = find_steady_state(system, args, guessed)
+    origin = _origin(system, args, guessed, kept, place, (first, last))
+    args[place] = origin[place]
     slopes = entries(system.rates.jacobian(origin, system.states))
     if args[place] == first and not np.isfinite(slopes).all():
         args[place] = first = first + 1e-3 * (last - first)  # as for √h, which has no slope at 0
-        origin = find_steady_state(system, args, guessed)
+        origin = search_steady_state(system, args, guessed)
     tracer = _BranchTracer(system, origin, kept, place, (first, last))
     onward = tracer.follow(1)
     closed = len(onward) > 1 and onward[-1].args is onward[0].args
@@ -75,19 +78,52 @@ def continuation(
             f"The branch turns back, and leaves the range where it entered, at `{name}` = "
             f"{stops[-1].args[place]:g}. Widen the range there to see if it returns."
         )
-    if not tracer.is_determined(stops):
+    if len(stops) > 1 and not tracer.is_determined(stops):
         tracer.notes.append(
             f"At each value of `{name}` the steady states form a continuous family, as those of "
             "an integrating level do. The branch is one path among many."
         )
-    for note in tracer.notes:
+    notes = tuple(dict.fromkeys(tracer.notes))
+    for note in notes:
         warn(note)
     points = tuple(steady_point(system, stop.args) for stop in stops)
     stable, kinds = [stop.stable for stop in stops], tuple(stop.kind for stop in stops)
     for end, inner in ((0, 1), (-1, -2)) if len(stops) > 2 else ():
         if not stable[end] and not kinds[end] and is_marginal(system, stops[end].args):
             stable[end] = stable[inner]  # at a brim or at zero flow, it is the branch that counts
-    return Branch(name, points, tuple(stable), kinds, tuple(tracer.notes))
+    return Branch(name, points, tuple(stable), kinds, notes)
+
+
+def _origin(
+    system: System,
+    start: Floats,
+    guessed: Indices,
+    kept: Inventories,
+    place: int,
+    ends: tuple[float, float],
+) -> Floats:
+    """A steady state at the start; or elsewhere in the range, if there it has none or a family."""
+    equations, members, errors = steady_equations(system, kept=kept), [], []
+    others = (ends[0] + share * (ends[1] - ends[0]) for share in (1, 0.5, 0.1, 0.9))
+    for value in start[place], *others:
+        args = start.copy()
+        args[place] = value
+        search = system.search(steady_unknowns(system), args)
+        try:
+            with at_most(effort(search, 6000) if errors or members else np.inf):
+                args = search_steady_state(system, args, guessed)
+                if is_isolated(equations, args, search):
+                    return args
+                members.append(args)
+        except SolveError as error:
+            errors.append(error)
+    if members:
+        return members[0]
+    quantity = system.members(place - 1)[0]
+    raise SolveError(
+        f"The branch has no point to start from, at either end or between. With `{quantity.name}` "
+        f"= {amount(start[place], quantity.measure)}: {errors[0]}"
+    )
 
 
 class _BranchTracer:
@@ -122,6 +158,9 @@ class _BranchTracer:
             try:
                 for whole in arcs:
                     arc, is_last = self._clipped(whole)
+                    if self._only_fills(arc):
+                        self.notes.append(f"{self._ending(stops[-1].args)} {FAMILY}")
+                        break
                     before, poles = poles, self._poles(arc.end.args)
                     if arc.length:
                         stops += self._bifurcations(arc, _growing(before), _growing(poles))
@@ -130,15 +169,22 @@ class _BranchTracer:
                     if is_last or self._runs_away(arc.end.args):
                         break
             except SolveError:
-                self.notes.append(
-                    f"{self._ending(stops[-1].args)} it could not be followed further."
-                )
+                is_alone = is_isolated(self._equations, stops[-1].args, self._states)
+                cause = "it could not be followed further." if is_alone else FAMILY
+                self.notes.append(f"{self._ending(stops[-1].args)} {cause}")
         return stops
 
     def is_determined(self, stops: list[BranchPoint]) -> bool:
         """Whether the parameter decides the states, as it must at all but a few points."""
         ends_and_middle = stops[0], stops[len(stops) // 3], stops[-1]
         return any(is_isolated(self._equations, s.args, self._states) for s in ends_and_middle)
+
+    def _only_fills(self, arc: Arc) -> bool:
+        """Whether an arc changes an inventory and not the parameter, which no plant would do."""
+        stands = max(abs(arc.begin.tangent[-1]), abs(arc.end.tangent[-1])) < 1e-12
+        return bool(stands and arc.length) and not is_isolated(
+            self._equations, arc.end.args, self._states
+        )
 
     def _runs_away(self, args: Floats) -> bool:
         """Whether a state has grown as if without bound, which is then noted."""

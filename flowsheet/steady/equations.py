@@ -9,7 +9,14 @@ from flowsheet.numeric.balances import unclosed
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.limits import Limits, Tolerances, checked_values
 from flowsheet.numeric.matrices import entries, factor, finite, minus_diagonal
-from flowsheet.numeric.newton import SearchSpace, attempt, newton, relative_residuals, term_sizes
+from flowsheet.numeric.newton import (
+    SearchSpace,
+    attempt,
+    attempt_nearby,
+    newton,
+    relative_residuals,
+    term_sizes,
+)
 from flowsheet.numeric.point import Point
 from flowsheet.numeric.resolution import run_out, sharpen
 from flowsheet.numeric.selection import SINGULAR, better_states
@@ -110,7 +117,7 @@ def pseudo_transient(
             trial = args.copy()
             trial[free] = search.inside(current, current - solve(residual))
             moved = trial[free] - current
-            following = attempt(equations, trial)
+            following = attempt_nearby(equations, trial)
             if following is not None:
                 # How far the linearised step is from the implicit Euler step that it stands for.
                 defect = np.max(np.abs(solve(following - moved / dt)) / sizes)
@@ -145,8 +152,10 @@ def integrate_to_rest(
 
     def rates(_: float, states: Floats) -> Floats:
         for tried in states, np.clip(states, search.low, search.high):
-            args[free] = tried
-            if (found := attempt(equations, args)) is not None:
+            trial = args.copy()
+            trial[free] = tried
+            if (found := attempt_nearby(equations, trial)) is not None:
+                args[:] = trial
                 return found
         return np.full(len(free), np.nan)
 
@@ -155,6 +164,7 @@ def integrate_to_rest(
         return finite(equations.jacobian(args, free))
 
     mark, marked, slack = 0.0, args[free], 1e-6 * search.sizes
+    attempt(equations, args)  # which solves the loops, from however far off
     try:
         solver = Radau(
             rates, 0, marked, 1e16, rtol=rtol, atol=0.01 * rtol * search.sizes, jac=jacobian

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from casadi import DM, SX, mtimes
+from casadi import DM, SX, mtimes, sum2
 
 from flowsheet.compiler.symbolic import Floats, Indices, holds, pick, stack, substitute
 from flowsheet.linear.statespace import CANCELLED
@@ -23,14 +23,23 @@ SAMPLES = 4
 
 
 class Inventories(NamedTuple):
-    """The plant's `rates`, with the changes of a `number` of inventories in place of as many."""
+    """The plant's `rates`, with the changes of a `number` of inventories in place of as many.
+
+    `drifts` are the net flows of those that stay as they are only if the constants are chosen so.
+    """
 
     rates: SX
     number: int = 0
+    drifts: SX = SX(0, 1)
 
 
-def inventories(system: System, start: Floats, varied: Sequence[int]) -> Inventories:
-    """What stays as it is at the `start`, whatever values the `varied` constants take."""
+def inventories(
+    system: System, start: Floats, varied: Sequence[int], *, with_levels: bool = False
+) -> Inventories:
+    """What stays as it is at the `start`, whatever values the `varied` constants take.
+
+    `with_levels` adds the sums whose flows no state acts on, such as an integrating level.
+    """
     rows, holdups, terms = system.cached("holdups", None, lambda: _holdups(system))
     wrt = np.array([*system.states, *system.delayed, *varied], dtype=np.intp)
     search, random = system.search(wrt, start), np.random.default_rng(0)
@@ -52,11 +61,13 @@ def inventories(system: System, start: Floats, varied: Sequence[int]) -> Invento
     if not nets:
         return Inventories(system.ode.rates)
     scales[scales == 0] = 1
-    left, strengths, _ = np.linalg.svd(np.hstack(nets) / scales[:, None])
-    sums = left[:, (strengths > CANCELLED).sum() :].T
-    sums[np.abs(sums) < 1e-14] = 0
+    sums = _cancelling(np.hstack(nets) / scales[:, None])
+    levels = sums[:0]
+    if with_levels:
+        by_states = [net[:, : len(wrt) - len(varied)] / scales[:, None] for net in nets[::2]]
+        levels = _cancelling(np.hstack([*by_states, sums.T]))
     slopes = dense(finite(holdups.jacobian(start.copy(), system.states))) * sizes[:count]
-    weights, replaced = _independent(sums, slopes / scales[:, None])
+    weights, replaced = _independent(np.vstack([sums, levels]), slopes / scales[:, None])
     if not len(replaced):
         return Inventories(system.ode.rates)
 
@@ -64,7 +75,16 @@ def inventories(system: System, start: Floats, varied: Sequence[int]) -> Invento
     at_start = substitute(now, pick(system.ode.arguments, moving), SX(DM(start[moving])))
     rates = SX(system.ode.rates)
     rates[replaced.tolist()] = mtimes(DM(weights / scales), now - at_start)
-    return Inventories(rates, len(replaced))
+    flows = terms.kernel.expressions.reshape((len(rows), 3))
+    drifts = mtimes(DM(levels / scales), sum2(flows)) if len(levels) else SX(0, 1)
+    return Inventories(rates, len(replaced), drifts)
+
+
+def _cancelling(columns: Floats) -> Floats:
+    """The sums of rows that are zero in every column."""
+    left, strengths, _ = np.linalg.svd(columns)
+    sums = left[:, (strengths > CANCELLED).sum() :].T
+    return np.where(np.abs(sums) < 1e-14, 0, sums)
 
 
 def _holdups(system: System) -> tuple[Indices, ImplicitFunction, ImplicitFunction]:

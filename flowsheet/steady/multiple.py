@@ -15,6 +15,7 @@ import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError, SolveError, warn
+from flowsheet.numeric.effort import at_most
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.matrices import dense, finite
 from flowsheet.numeric.newton import newton
@@ -25,14 +26,22 @@ from flowsheet.progress import Progress
 from flowsheet.steady.arclength import LONGEST, Arc, Curve, CurvePoint
 from flowsheet.steady.equations import (
     is_isolated,
+    is_steady_state,
     scattered,
     steady_equations,
     steady_point,
     steady_unknowns,
     violation,
 )
+from flowsheet.steady.inventories import inventories
 from flowsheet.steady.ranges import read_range
-from flowsheet.steady.solve import LARGEST_TESTED, NO_STATES, around_guess, find_steady_state
+from flowsheet.steady.solve import (
+    LARGEST_TESTED,
+    NO_STATES,
+    around_guess,
+    effort,
+    search_steady_state,
+)
 
 SEEDS = 9
 RANDOM_STARTS = 40
@@ -53,8 +62,17 @@ def steady_states(system: System, values: Mapping[Any, Any] | None, within: Any)
     )
     roots: list[Floats] = []
     free, slack = scan.search.free, 1e-9 * (scan.high - scan.low)
+    family = (
+        f"The steady states of `{system.flat.sketch.name}` form a continuous family, as those of a "
+        "closed plant or an integrating level do. Only those with the start's inventories count."
+    )
+    if scan.is_closed:
+        warn(family)
     for args in scan.candidates():
-        if not newton(scan.equations, args, scan.search):
+        is_root = False
+        with at_most(effort(scan.search, 500)):
+            is_root = newton(scan.equations, args, scan.search)
+        if not is_root or (scan.is_closed and not is_steady_state(system, args)):
             continue
         sizes = np.abs(args[free]) + 1e-3 * scan.search.sizes
         if any((np.abs(args - other)[free] < 1e-7 * sizes).all() for other in roots):
@@ -62,11 +80,11 @@ def steady_states(system: System, values: Mapping[Any, Any] | None, within: Any)
         if not scan.low - slack <= scan.value(args) <= scan.high + slack or violation(system, args):
             continue
         if not is_isolated(scan.equations, args, scan.search):
-            warn(
-                f"The steady states of `{system.flat.sketch.name}` form a continuous family, "
-                "as those of a closed plant or an integrating level do. One of them stands for all."
-            )
-            return [steady_point(system, args)]
+            if not scan.is_closed:
+                warn(family)
+            own = search_steady_state(system, scan.start, NO_STATES)
+            is_within = scan.low - slack <= scan.value(own) <= scan.high + slack
+            return [steady_point(system, own)] * is_within
         roots.append(args)
     return [steady_point(system, args) for args in sorted(roots, key=scan.value)]
 
@@ -75,7 +93,7 @@ class _Scan:
     """The search along one variable."""
 
     def __init__(self, system: System, start: Floats, key: Any, low: float, high: float) -> None:
-        self._system, self._start, self.low, self.high = system, start, low, high
+        self._system, self.start, self.low, self.high = system, start, low, high
         self._slot = system.slot(key)
         self._variable = system.slot_function([self._slot])
         if not np.isin(self._variable.used, system.states).any():
@@ -83,7 +101,8 @@ class _Scan:
                 f"`{system.label(key)}` does not depend on the states, so it cannot tell steady "
                 "states apart. Give `within` a state; to vary a parameter, use `continuation`."
             )
-        self.equations = steady_equations(system)
+        kept = inventories(system, start, ())
+        self.equations, self.is_closed = steady_equations(system, kept=kept), kept.number > 0
         self.search = system.search(steady_unknowns(system), start)
         self._chief = int(np.abs(self._gradient(start) * self.search.sizes).argmax())
         self._set_aside(self._chief)
@@ -95,7 +114,7 @@ class _Scan:
     def candidates(self) -> Iterator[Floats]:
         """Arguments at or near steady states."""
         with suppress(SolveError):
-            yield find_steady_state(self._system, self._start, NO_STATES)
+            yield search_steady_state(self._system, self.start, NO_STATES)
         count, shares = len(self.search.free), (np.arange(SEEDS) + 0.5) / SEEDS
         randoms = RANDOM_STARTS if count <= LARGEST_TESTED else 0
         # A curve on which the variable stands still is met only with another equation set aside.
@@ -103,17 +122,17 @@ class _Scan:
         random = np.random.default_rng(0)
         with Progress("Searching", 1 + randoms + len(others)) as progress:
             for share in shares:
-                yield from self._from(self._start.copy(), share)
+                yield from self._from(self.start.copy(), share)
             for k in range(randoms):
                 progress.reach(1 + k)
-                self._place(args := scattered(self._start, self.search, random), random.uniform())
+                self._place(args := scattered(self.start, self.search, random), random.uniform())
                 yield args
                 yield from self._from(self._drawn(random), random.uniform())
             for k, equation in enumerate(others):
                 progress.reach(1 + randoms + k)
                 self._set_aside(equation)
                 for share in shares:
-                    yield from self._from(self._start.copy(), share)
+                    yield from self._from(self.start.copy(), share)
 
     def _set_aside(self, equation: int) -> None:
         self._aside = equation
@@ -125,7 +144,7 @@ class _Scan:
 
     def _drawn(self, random: np.random.Generator) -> Floats:
         """The states of the variable's measure anywhere in its range, and the others at rest."""
-        system, search, free, args = self._system, self.search, self.search.free, self._start.copy()
+        system, search, free, args = self._system, self.search, self.search.free, self.start.copy()
         measure = system.measures[self._slot]
         kin = np.array([system.measures[slot] == measure for slot in system.slots_at(free)])
         drawn = random.uniform(self.low, self.high, len(free))

@@ -13,21 +13,29 @@ from casadi import DM, SX
 
 from flowsheet.compiler.symbolic import Floats, holds, pick, stack, substitute
 from flowsheet.errors import SolveError
+from flowsheet.interrupts import interruptible
 from flowsheet.language.quantity import amount
 from flowsheet.numeric.implicit import ImplicitFunction
-from flowsheet.numeric.interrupts import interruptible
 from flowsheet.numeric.limits import Limits
 from flowsheet.numeric.matrices import finite
-from flowsheet.numeric.newton import newton
+from flowsheet.numeric.newton import is_root, newton
 from flowsheet.numeric.system import System
+from flowsheet.show.spelling import printable
 from flowsheet.steady.equations import (
+    is_isolated,
     is_steady_state,
     steady_equations,
     steady_unknowns,
     violation,
 )
-from flowsheet.steady.inventories import inventories
-from flowsheet.steady.solve import LARGEST_TESTED, NO_STATES, find_steady_state, other_states
+from flowsheet.steady.inventories import Inventories, inventories
+from flowsheet.steady.solve import (
+    LARGEST_TESTED,
+    NO_STATES,
+    as_it_settles,
+    other_states,
+    search_steady_state,
+)
 
 OPTIONS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-11, "max_iter": 500, "bound_relax_factor": 0}
@@ -47,7 +55,7 @@ class Bound(NamedTuple):
     def describe(self, system: System) -> str:
         """The bound as an inequality."""
         value = amount(self.value, system.measures[self.slot])
-        return f"`{self.name}` {'≥' if self.sign > 0 else '≤'} {value}"
+        return printable(f"`{self.name}` {'≥' if self.sign > 0 else '≤'} {value}")
 
 
 class NonlinearProgram:
@@ -63,8 +71,7 @@ class NonlinearProgram:
     ) -> None:
         self._system, self._v, self._places = system, args, places
         self._ranges, self._demands = ranges, demands
-        self._kept = inventories(system, args, places)
-        self._rest = steady_equations(system, kept=self._kept)
+        self._levels = inventories(system, args, places, with_levels=True)
         self._free = np.concatenate([places, steady_unknowns(system), system.torn])
         slots = system.slots_at(self._free)
         self._low, self._high = system.low[slots], system.high[slots]
@@ -87,7 +94,7 @@ class NonlinearProgram:
                 args[self._places] if share is None else low + share * (high - low), low, high
             )
             with suppress(SolveError):
-                args = find_steady_state(self._system, args, NO_STATES)
+                args = search_steady_state(self._system, args, NO_STATES)
             yield args
             known = [args[self._free]]
             for other in (
@@ -108,7 +115,33 @@ class NonlinearProgram:
 
     def optima(self, cost: SX, starts: list[Floats], *, elastic: bool = False) -> list[Floats]:
         """The checked local optima. If `elastic`, the cost is how far the demands are missed."""
+        found = self._optima(cost, starts, self._levels, elastic=elastic)
+        if self._levels.drifts.numel() and (spilling := self._spilling(starts)):
+            found += self._optima(cost, *spilling, elastic=elastic)
+        return found
+
+    def _spilling(self, starts: list[Floats]) -> tuple[list[Floats], Inventories] | None:
+        """The starts at which a level has ended up full or dry, and their equations."""
+        system, states = self._system, self._system.states
+        steady = [args for args in starts if is_steady_state(system, args)]
+        kept, search = steady_equations(system, kept=self._levels), system.search(states, self._v)
+        if not (ended := [args for args in steady if not is_root(kept, args, search)]):
+            return None
+        slopes = abs(finite(system.rates.jacobian(ended[0], np.r_[states, self._places])))
+        idle = np.flatnonzero(slopes.sum(axis=1) == 0)
+        closed = inventories(system, self._v, self._places)
+        rates = SX(closed.rates)
+        if len(idle):
+            rates[idle.tolist()] = pick(system.ode.arguments, states[idle]) - DM(
+                ended[0][states[idle]]
+            )
+        return ended, Inventories(rates, closed.number + len(idle))
+
+    def _optima(
+        self, cost: SX, starts: list[Floats], kept: Inventories, *, elastic: bool
+    ) -> list[Floats]:
         system, free, reference = self._system, self._free, starts[0]
+        rest = steady_equations(system, kept=kept)
         widths = np.nan_to_num(self._high - self._low, posinf=0)
         sizes = np.maximum(system.search(free, reference).sizes, 0.1 * widths)
         sizes = np.maximum(sizes, np.abs(starts)[:, free].max(axis=0))
@@ -120,7 +153,7 @@ class NonlinearProgram:
             )
             return rows / DM(np.where(slopes, slopes, 1)) if rows.numel() else rows
 
-        equalities = scaled(stack([self._kept.rates, system.lag_gaps, system.ode.implicit]))
+        equalities = scaled(stack([kept.rates, kept.drifts, system.lag_gaps, system.ode.implicit]))
         misses = SX.sym("miss", self._gaps.numel() if elastic else 0)
         gaps = scaled(self._gaps) + misses if elastic else scaled(self._gaps)
         rows = stack(
@@ -154,7 +187,7 @@ class NonlinearProgram:
                     result = ipopt(x0=np.r_[start[free] / sizes, extra + 1], **bounds)
                 args = start.copy()
                 args[free] = result["x"].full().ravel()[: len(free)] * sizes
-                is_optimum = ipopt.stats()["success"] and self._polish(args, sizes)
+                is_optimum = ipopt.stats()["success"] and self._polish(args, sizes, rest)
                 if is_optimum and (elastic or not self._missed(args)):
                     found.append(args)
                     break
@@ -197,14 +230,19 @@ class NonlinearProgram:
             "and that the objective cannot improve without end."
         )
 
-    def _polish(self, args: Floats, sizes: Floats) -> bool:
+    def _polish(self, args: Floats, sizes: Floats, rest: ImplicitFunction) -> bool:
         """Put the choices exactly on the bounds that they touch, and solve the states afresh."""
         for bound, gap in zip(self._ranges, self._slack(args, self._ranges), strict=True):
             if gap < 1e-9:
                 args[bound.slot + 1] = bound.value
         system = self._system
         search = system.search(steady_unknowns(system), args)
-        is_steady = newton(self._rest, args, search) and is_steady_state(system, args)
+        is_steady = newton(rest, args, search) and is_steady_state(system, args)
+        if is_steady and not is_isolated(rest, args, search):
+            try:  # the choices have closed the plant, and IPOPT has picked any inventory
+                args[:] = as_it_settles(system, self._v, args)
+            except SolveError:
+                return False
         return (
             is_steady
             and (np.abs(args[self._free]) < 1e9 * sizes).all()

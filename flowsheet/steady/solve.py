@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from flowsheet.compiler.symbolic import Floats, Indices, incidence, pick
-from flowsheet.errors import SolveError, listing
-from flowsheet.language.quantity import amount
+from flowsheet.compiler.symbolic import Floats, Indices
+from flowsheet.errors import SolveError, listing, warn
 from flowsheet.linear.stability import is_stable
-from flowsheet.numeric.balances import balance_rows, balance_terms
+from flowsheet.numeric.effort import at_most
+from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.kernel import RowSubset
-from flowsheet.numeric.limits import refuse_undefined
-from flowsheet.numeric.newton import SearchSpace, is_root, newton, relative_residuals
+from flowsheet.numeric.matrices import finite
+from flowsheet.numeric.newton import SearchSpace, is_root, newton
 from flowsheet.numeric.point import Point, start_arguments
 from flowsheet.numeric.selection import (
     SINGULAR,
@@ -28,15 +28,20 @@ from flowsheet.numeric.system import System
 from flowsheet.steady.equations import (
     integrate_to_rest,
     is_isolated,
+    is_steady_state,
     pseudo_transient,
     scattered,
     steady_equations,
     steady_unknowns,
     violation,
 )
+from flowsheet.steady.failure import no_steady_state
+from flowsheet.steady.inventories import inventories
 
 LARGEST_TESTED = 200  # states up to which an unstable answer prompts a look for a stable one
 SCATTERED = 16
+TRACE = 1e-12  # of the largest of its kind, below which a state counts as washed out
+FEW_STATES = 6  # up to which a search has to fail within seconds
 NO_STATES = np.zeros(0, dtype=np.intp)
 
 
@@ -52,6 +57,17 @@ def initial_guess(
 
 
 def find_steady_state(system: System, start: Floats, guessed: Indices) -> Floats:
+    """The answer to a user's call: `search_steady_state`, with a word if it is a washout."""
+    args = search_steady_state(system, start, guessed)
+    if not len(guessed) and (names := _washed_out(system, args)) and not _is_stable(system, args):
+        warn(
+            f"This steady state is an unstable washout: it has no {listing(names)}, and any trace "
+            "would grow. No stable one was found. Give a `guess` with some, or use `steady_states`."
+        )
+    return args
+
+
+def search_steady_state(system: System, start: Floats, guessed: Indices) -> Floats:
     """A steady state within all limits: near any guess, or else stable if it can be."""
     switched: list[str] = []
     for _ in range(2 * len(system.held) + 1):
@@ -67,6 +83,16 @@ def find_steady_state(system: System, start: Floats, guessed: Indices) -> Floats
     )
 
 
+def as_it_settles(system: System, start: Floats, args: Floats) -> Floats:
+    """The steady state that a start leads to, with the constants of `args`."""
+    moved, unknowns = (
+        args.copy(),
+        np.concatenate([steady_unknowns(system), system.torn, system.held]),
+    )
+    moved[unknowns] = start[unknowns]
+    return search_steady_state(system, moved, NO_STATES)
+
+
 def around_guess(system: System, args: Floats, search: SearchSpace, guessed: Indices) -> None:
     """Bring the other states to rest while the guessed ones are held."""
     others = np.flatnonzero(~np.isin(search.free, guessed))
@@ -78,28 +104,24 @@ def around_guess(system: System, args: Floats, search: SearchSpace, guessed: Ind
 
 def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
     equations, search = steady_equations(system), system.search(steady_unknowns(system), start)
-    unstable: list[Floats] = []
-    broken = ""
-    for args in _roots(system, start, search, guessed, lambda: bool(unstable)):
+    roots, broken = _Roots(system, start, search, guessed), ""
+    for args in roots:
         if problem := _fault(system, args, search):
             _refuse_singular_states(system, args)
             broken = broken or problem
         elif not is_isolated(equations, args, search):
-            # Of a family of steady states, the right one is where the plant itself ends up.
-            settled = start.copy()
-            reached = integrate_to_rest(equations, settled, search, 3000, 1e-9)
-            return settled if reached and not _fault(system, settled, search) else args
+            return _where_it_settles(system, start, search, args)
         elif len(guessed):
             return _nearest(system, start, search, guessed, args)
         elif len(search.free) > LARGEST_TESTED or _is_stable(system, args):
             return args
         else:
-            unstable.append(args)
-    if unstable:
-        return unstable[0]
+            roots.unstable.append(args)
+    if roots.unstable:
+        return min(roots.unstable, key=lambda args: len(_washed_out(system, args)))
     if broken:
         raise SolveError(f"The steady state that the equations give is not allowed: {broken}")
-    raise _no_steady_state(system, start, search)
+    raise no_steady_state(system, start, search, roots.reached)
 
 
 def other_states(system: System, args: Floats, held: Indices) -> Iterator[Floats]:
@@ -112,10 +134,12 @@ def other_states(system: System, args: Floats, held: Indices) -> Iterator[Floats
     others, own = np.flatnonzero(~is_held), np.flatnonzero(is_held)
     for k in range(SCATTERED if len(others) > 0 and len(search.free) <= LARGEST_TESTED else 0):
         trial = scattered(args, search.only(others), random)
-        if len(own):
-            rows = np.append(np.delete(others, k % len(others)), random.choice(own))
-            newton(RowSubset(equations, rows), trial, search.only(others), 25)
-        is_allowed = newton(equations, trial, search, 25) and not violation(system, trial)
+        is_allowed = False
+        with at_most(effort(search, 400)):
+            if len(own):
+                rows = np.append(np.delete(others, k % len(others)), random.choice(own))
+                newton(RowSubset(equations, rows), trial, search.only(others), 25)
+            is_allowed = newton(equations, trial, search, 25) and not violation(system, trial)
         if is_allowed and is_isolated(equations, trial, search):
             yield trial
 
@@ -135,44 +159,104 @@ def _nearest(
     return best
 
 
-def _roots(
-    system: System,
-    start: Floats,
-    search: SearchSpace,
-    guessed: Indices,
-    have_one: Callable[[], bool],
-) -> Iterator[Floats]:
-    """Roots from ever more patient methods."""
-    equations = steady_equations(system)
-    near = start.copy()
-    around_guess(system, near, search, guessed)
-    if newton(equations, args := near.copy(), search):
-        yield args
-    if not len(search.free):
-        return
-    if pseudo_transient(equations, args := near.copy(), search, 200 + 10 * len(search.free)):
-        yield args
-    args = start.copy()
-    patience = 400 if have_one() else 3000
-    # Newton's method can stray from a root whose slowest mode all but stands, as in a sharp split.
-    settled = integrate_to_rest(equations, args, search, patience, 1e-6) or is_root(
-        equations, args, search
-    )
-    if settled or newton(equations, args, search):
-        yield args
-    if have_one():
-        return
-    random = np.random.default_rng(0)
-    for spread in np.linspace(0.05, 1, 12 if len(search.free) <= LARGEST_TESTED else 0):
-        args = start.copy()
-        sizes = np.abs(args[search.free]) + search.sizes
-        moved = args[search.free] + spread * sizes * random.uniform(-0.5, 0.5, len(sizes))
-        args[search.free] = search.inside(args[search.free], moved)
-        if newton(equations, args, search):
-            yield args
-    yield from other_states(system, start, NO_STATES)
-    if newton(equations, args := near.copy(), search.unbounded()):
-        yield args
+class _Roots:
+    """Roots from ever more patient methods. `reached` is where following the plant in time led."""
+
+    def __init__(
+        self, system: System, start: Floats, search: SearchSpace, guessed: Indices
+    ) -> None:
+        self._system, self._start, self._search, self._guessed = system, start, search, guessed
+        self._equations = steady_equations(system)
+        self.reached = start.copy()
+        self.unstable: list[Floats] = []
+
+    def __iter__(self) -> Iterator[Floats]:
+        system, start, search, equations = self._system, self._start, self._search, self._equations
+        near, count = start.copy(), len(search.free)
+        with at_most(effort(search, 2000)):
+            around_guess(system, near, search, self._guessed)
+        yield from self._by(newton, [near], 3000)
+        if not count:
+            return
+        steps = 200 + 10 * count
+        yield from self._by(lambda *given: pseudo_transient(*given, steps), [near], 5000)
+        yield from self._by(self._in_time, [start], 8000)
+        if self.unstable:
+            seeded = self._seeded()
+            yield from self._by(lambda *given: pseudo_transient(*given, steps), seeded, 5000)
+            yield from other_states(system, start, NO_STATES) if seeded else ()
+            return
+        yield from self._by(newton, self._strewn(), 3000)
+        yield from other_states(system, start, NO_STATES)
+        yield from self._by(lambda _, x, __: newton(equations, x, search.unbounded()), [near], 1000)
+
+    def _by(
+        self,
+        method: Callable[[ImplicitFunction, Floats, SearchSpace], bool],
+        starts: list[Floats],
+        evaluations: float,
+    ) -> Iterator[Floats]:
+        for start in starts:
+            is_found = False
+            with at_most(effort(self._search, evaluations / len(starts))):
+                is_found = method(self._equations, args := start.copy(), self._search)
+            if is_found:
+                yield args
+
+    def _in_time(self, equations: ImplicitFunction, args: Floats, search: SearchSpace) -> bool:
+        self.reached, steps = args, 400 if self.unstable else 3000
+        with at_most(effort(search, 2000 if self.unstable else 7000)):
+            if integrate_to_rest(equations, args, search, steps, 1e-6):
+                return True
+        self.reached = args.copy()
+        # Newton's method can stray from a root whose slowest mode all but stands: a sharp split's.
+        return is_root(equations, args, search) or newton(equations, args, search)
+
+    def _strewn(self) -> list[Floats]:
+        search, random, starts = self._search, np.random.default_rng(0), []
+        here = self._start[search.free]
+        for spread in np.linspace(0.05, 1, 12 if len(here) <= LARGEST_TESTED else 0):
+            moves = spread * (np.abs(here) + search.sizes) * random.uniform(-0.5, 0.5, len(here))
+            starts.append(self._start.copy())
+            starts[-1][search.free] = search.inside(here, here + moves)
+        return starts
+
+    def _seeded(self) -> list[Floats]:
+        """An unstable state with something of all that it lacks, as a culture is inoculated."""
+        args, search = self.unstable[0].copy(), self._search
+        sizes = self._system.scales(args).typical[self._system.slots_at(search.free)]
+        lacking = np.abs(args[search.free]) <= TRACE * sizes
+        args[search.free[lacking]] = np.minimum(0.1 * sizes, search.high)[lacking]
+        return [args] if lacking.any() else []
+
+
+def effort(search: SearchSpace, evaluations: float) -> float:
+    """The evaluations that a method may take, which are more in a larger plant."""
+    return evaluations * max(1, len(search.free) / FEW_STATES)
+
+
+def _washed_out(system: System, args: Floats) -> list[str]:
+    """The states that are at zero, but would grow by themselves."""
+    slots = system.slots_at(system.states)
+    is_trace = np.abs(args[system.states]) <= TRACE * system.scales(args).typical[slots]
+    if not (absent := is_trace & (system.low[slots] == 0)).any():
+        return []
+    growth = finite(system.rates.jacobian(args, system.states)).diagonal()
+    return [system.state_names[k] for k in np.flatnonzero(absent & (growth > 0))]
+
+
+def _where_it_settles(system: System, start: Floats, search: SearchSpace, found: Floats) -> Floats:
+    """Of a family of steady states, the right one is where the plant itself ends up."""
+    equations, args = steady_equations(system), start.copy()
+    with at_most(effort(search, 20_000)):
+        if integrate_to_rest(equations, args, search, 3000, 1e-9) and not _fault(
+            system, args, search
+        ):
+            return args
+    # One that swings for ever does so about the state with its own inventories.
+    kept, args = steady_equations(system, kept=inventories(system, start, ())), found.copy()
+    is_kept = newton(kept, args, search) and is_steady_state(system, args)
+    return args if is_kept and not violation(system, args) else found
 
 
 def _fault(system: System, args: Floats, search: SearchSpace) -> str:
@@ -203,47 +287,3 @@ def _is_stable(system: System, args: Floats) -> bool:
         return is_stable(system, args)
     except SolveError:  # with no linear model, nothing speaks against the point
         return True
-
-
-def _no_steady_state(system: System, start: Floats, search: SearchSpace) -> SolveError:
-    """Name the balance that stays furthest from closing, where the others come closest."""
-    equations, args = steady_equations(system), start.copy()
-    refuse_undefined(
-        system, system.everything(args), "At the start of the search for a steady state"
-    )
-    newton(equations, args, search)
-    gaps = relative_residuals(equations, args, search)
-    stuck = np.flatnonzero(
-        ~abs(equations.jacobian(args, search.free)).sum(axis=1).astype(bool) & (gaps > 1e-9)
-    )
-    worst = int(stuck[0] if len(stuck) else gaps.argmax())
-    slot = int(system.slots_at(search.free)[worst])
-    name, rate = (
-        system.name(slot),
-        amount(equations(args)[worst], system.measures[slot] and f"{system.measures[slot]}/s"),
-    )
-    holders = incidence(
-        system.flat.expressions.holdups,
-        pick(system.flat.symbols, [system.flat.index[q.name] for q in system.members(slot)]),
-    )
-    rows = set(holders.nonzero()[0].tolist())
-    balances = [
-        balance_terms(system, args, n) for n, row in balance_rows(system).items() if row in rows
-    ]
-    advice = better_states(system, args) or (
-        "Nothing in the plant makes it settle: match the flows, add a valve or a controller, or "
-        "solve for an input with `fix` and `free`."
-        if len(stuck)
-        else "If there is one, give a `guess` near it."
-    )
-    for terms in balances:
-        if abs(terms.accumulation) > 1e-9 * max(
-            map(abs, (terms.inflow, terms.outflow, terms.generation))
-        ):
-            return SolveError(
-                f"No steady state was found: the balance `{terms.name}` does not close. "
-                f"Its net rate is {terms.accumulation:.6g} (inflow {terms.inflow:.6g}, "
-                f"outflow {terms.outflow:.6g}, generation {terms.generation:.6g}), "
-                f"so `{name}` moves at {rate}. {advice}"
-            )
-    return SolveError(f"No steady state was found: `{name}` keeps moving, at {rate}. {advice}")

@@ -12,15 +12,22 @@ from flowsheet.compiler.names import several
 from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import ModelError, SolveError, listing
 from flowsheet.language.quantity import amount
+from flowsheet.numeric.effort import at_most
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.matrices import dense, factor, finite
 from flowsheet.numeric.newton import SearchSpace, newton
 from flowsheet.numeric.resolution import bands, sharpen
 from flowsheet.numeric.start import fit, read, require_constant
 from flowsheet.numeric.system import System
-from flowsheet.steady.equations import is_steady_state, steady_equations, steady_unknowns, violation
+from flowsheet.steady.equations import (
+    is_isolated,
+    is_steady_state,
+    steady_equations,
+    steady_unknowns,
+    violation,
+)
 from flowsheet.steady.inventories import inventories
-from flowsheet.steady.solve import around_guess, find_steady_state
+from flowsheet.steady.solve import around_guess, as_it_settles, effort, search_steady_state
 
 
 def trim(
@@ -49,7 +56,7 @@ def trim(
                     f"Fixing {listing(fixed)} does not determine {listing(names)}: many values "
                     "would do. Free something that acts on what is fixed."
                 )
-            return args
+            return problem.with_own_inventories(args)
         broken = broken or fault
     goal = ", ".join(f"`{n}` = {amount(targets[system.slot(n)], system.measure(n))}" for n in fixed)
     if broken:
@@ -75,12 +82,16 @@ class _Trim:
         )
         self._unknowns = steady_unknowns(system)
         self._search = system.search(np.concatenate([self._unknowns, places]), start)
+        for k, slot in enumerate(system.slots_at(self._unknowns).tolist()):
+            self._search.sizes[k] = min(
+                self._search.sizes[k], 1e3 * abs(targets.get(slot, 0)) or np.inf
+            )
         self._goal = np.concatenate([np.zeros(len(self._unknowns)), list(targets.values())])
         self._nearest: Floats | None = None
 
     def roots(self, guessed: Indices) -> Iterator[Floats]:
         """Solutions within the bounds, and then without, to show which bound is in the way."""
-        system, near = self._system, self._start.copy()
+        system, near, patience = self._system, self._start.copy(), effort(self._search, 3000)
         fit(system, near, self._targets, system.states)
         for slot, value in self._targets.items():
             if system.position[slot] in system.states:  # exactly, however small the value
@@ -88,14 +99,18 @@ class _Trim:
         held = np.union1d(
             guessed, np.intersect1d(system.slot_function(self._targets).used, system.states)
         )
-        around_guess(system, near, system.search(self._unknowns, near), held)
+        with at_most(patience):
+            around_guess(system, near, system.search(self._unknowns, near), held)
         untrimmed = None
         for search in self._search, self._search.unbounded():
-            if newton(self._gaps(self._goal), args := near.copy(), search):
+            is_found = False
+            with at_most(patience):
+                is_found = newton(self._gaps(self._goal), args := near.copy(), search)
+            if is_found:
                 yield args
             if search is self._search:
                 with suppress(SolveError):
-                    untrimmed = find_steady_state(system, self._start, guessed)
+                    untrimmed = search_steady_state(system, self._start, guessed)
             if untrimmed is not None and self._approach(args := untrimmed.copy(), search):
                 yield args
 
@@ -131,6 +146,19 @@ class _Trim:
         recovered = solve(dense(jacobian[:, columns]))[columns]
         return not np.allclose(recovered.diagonal(), 1, atol=1e-4)
 
+    def with_own_inventories(self, args: Floats) -> Floats:
+        """Where the targets leave a family of steady states, the one that the start leads to."""
+        system, gaps = self._system, self._gaps(self._goal)
+        if is_isolated(self._equations, args, self._search):
+            return args
+        start = self._start.copy()
+        fit(system, start, self._targets, system.states)
+        with suppress(SolveError):
+            settled = as_it_settles(system, start, args)
+            if newton(gaps, settled, self._search) and not self.fault(settled):
+                return settled
+        return args
+
     def nearest(self) -> str:
         """How close the search came."""
         if self._nearest is None:
@@ -147,14 +175,15 @@ class _Trim:
     def _approach(self, args: Floats, search: SearchSpace) -> bool:
         """Move the targets in steps, from what the untrimmed plant gives to what is wanted."""
         origin, done, step = self._equations(args), 0.0, 1.0
-        for _ in range(100):
-            share, trial = min(done + step, 1), args.copy()
-            if newton(self._gaps(origin + share * (self._goal - origin)), trial, search, 15):
-                args[:], done, step = trial, share, 1.5 * step
-            else:
-                step /= 3
-            if done == 1 or step < 1e-5:
-                break
+        with at_most(effort(search, 10_000)):
+            for _ in range(100):
+                share, trial = min(done + step, 1), args.copy()
+                if newton(self._gaps(origin + share * (self._goal - origin)), trial, search, 15):
+                    args[:], done, step = trial, share, 1.5 * step
+                else:
+                    step /= 3
+                if done == 1 or step < 1e-5:
+                    break
         if search is self._search:
             self._nearest = args.copy()
         return done == 1

@@ -8,7 +8,7 @@ from typing import TypeAlias
 
 from casadi import SX, if_else
 
-from flowsheet import ModelError, Value, to_si, usually
+from flowsheet import ModelError, Value, checked_arguments, to_si, usually
 from units.chemistry.fluids import GAS_CONSTANT, BySpecies, Fluid, Liquid
 from units.streams.ports import total
 
@@ -56,6 +56,7 @@ class MolarFluid(Fluid):
                 raise ModelError(f"`{self.name}.{name}` needs a value for `{species}` too.")
 
 
+@checked_arguments
 @dataclass(frozen=True)
 class Antoine:
     """The constants of a vapour pressure, as a table lists them.

@@ -8,12 +8,13 @@ from typing import Any
 
 from casadi import SX, exp
 
-from flowsheet import ModelError, Shared, Value, to_si
+from flowsheet import ModelError, Shared, Value, checked_arguments, to_si
 from units.chemistry.depletion import mass_action, rounded_off
 from units.chemistry.fluids import GAS_CONSTANT, Fluid
 from units.chemistry.stoichiometry import parse
 
 
+@checked_arguments
 @dataclass(frozen=True)
 class Arrhenius:
     """k = k0 · exp(−E / (R T)). Give the activation energy as `E` or as `E_over_R`."""
@@ -36,7 +37,8 @@ class Reaction(Shared):
     Each species changes by its coefficient times r, and `heat` is ΔH for each unit of r. The
     orders are the reactants' coefficients, except those given in `orders`. A rate constant is a
     number or an `Arrhenius`. `rate=lambda c, T: …` gives r in their place. An empty side stands
-    for species that are not tracked.
+    for species that are not tracked. A coefficient is a number such as 2, 0.5, 1/0.67 or 4.5e-9,
+    with or without a `*`.
 
     An order may be anything from 0 up. At order 0 a reaction ends when its reactant does, and then
     keeps pace with any supply. Where an order is below 1, or `rate` takes a root of c, the law is

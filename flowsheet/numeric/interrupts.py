@@ -1,5 +1,0 @@
-"""The guard around a solver's call."""
-
-from flowsheet.interrupts import interruptible
-
-__all__ = ["interruptible"]

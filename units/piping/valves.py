@@ -165,7 +165,7 @@ def root_of_drop(inlet: Inlet, outlet: Outlet, boost: SX | float = 0, scale: SX 
     supply = if_else(
         drop >= 0, fmax(inlet.supply, inlet.coasts), fmax(outlet.back.supply, outlet.coasts)
     )
-    return usually(sqrt(drop * scale), supply * sqrt(SX(scale)) * signed_root(drop))
+    return sqrt(SX(scale)) * usually(sqrt(drop), supply * signed_root(drop))
 
 
 def signed_root(drop: SX, band: float = BAND) -> SX:

@@ -15,7 +15,7 @@ from flowsheet.linear.smoothness import breach
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.kernel import Matrix
 from flowsheet.numeric.matrices import dense, entries
-from flowsheet.numeric.resolution import SHARE, resolve, run_out
+from flowsheet.numeric.resolution import SHARE, run_out, soften
 from flowsheet.numeric.selection import SINGULAR, better_states
 from flowsheet.numeric.system import Interface, System
 
@@ -25,7 +25,7 @@ def linearization(
 ) -> Linearization:
     """The derivatives of the rates, the outputs and what enters the dead times."""
     outputs = tuple(system.slot(name) for name in interface.outputs)
-    resolve(system, args := args.copy())  # a steady state's own bands would drown the slow poles
+    soften(system, args := args.copy())
     if advice := better_states(system, args, SINGULAR):
         raise SolveError(f"There is no linear model at this point. {advice}")
     function, wrt, effects, arguments = _differentiated(system, interface)

@@ -19,12 +19,16 @@ PERTURBATION = 1e-6
 
 @dataclass(frozen=True)
 class SearchSpace:
-    """The arguments to solve for, with their bounds and their typical sizes."""
+    """The arguments to solve for, with their bounds and their typical sizes.
+
+    `widths` has for each the place of its band's width (see resolution.py), or 0 if it has none.
+    """
 
     free: Indices
     low: Floats
     high: Floats
     sizes: Floats
+    widths: Indices | None = None
 
     def unbounded(self) -> SearchSpace:
         """The same search without its bounds."""
@@ -33,7 +37,17 @@ class SearchSpace:
 
     def only(self, kept: Indices) -> SearchSpace:
         """The search for some of the arguments."""
-        return SearchSpace(self.free[kept], self.low[kept], self.high[kept], self.sizes[kept])
+        widths = None if self.widths is None else self.widths[kept]
+        return SearchSpace(
+            self.free[kept], self.low[kept], self.high[kept], self.sizes[kept], widths
+        )
+
+    def in_bands(self, args: Floats, sizes: Floats) -> Floats:
+        """Sizes to factor by. Within its band, an unknown's slope would drown all others."""
+        if self.widths is None:
+            return sizes
+        widths = args[self.widths]
+        return np.where((self.widths > 0) & (np.abs(args[self.free]) <= widths), widths, sizes)
 
     def inside(self, current: Floats, wanted: Floats) -> Floats:
         """Go at most 99 % of the way to a bound, where many functions have no derivative."""
@@ -76,7 +90,7 @@ def newton(
         current = args[free]
         sizes = np.abs(current) + search.sizes
         jacobian = finite(function.jacobian(args, free))
-        solve = factor(jacobian, sizes).solve
+        solve = factor(jacobian, search.in_bands(args, sizes)).solve
         step = -solve(residual)
         length = np.max(np.abs(step) / (np.abs(current) + 1e-3 * search.sizes), initial=0)
         if length < TOLERANCE:

@@ -14,12 +14,14 @@ import numpy as np
 
 from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.numeric.kernel import Differentiable, RowSubset
+from flowsheet.numeric.matrices import finite
 from flowsheet.numeric.newton import SearchSpace, attempt, newton
 from flowsheet.numeric.system import System
 
 SUFFIX = ".resolution"
 TOLERANCES = 10  # the width of a band, in a run's absolute tolerances
 SHARE = 1e-9  # and otherwise, of its variable's size
+STIFFEST = 1e9  # how much faster than the rest of the plant a band's pole need be
 NARROWING, NARROWINGS = 1e-3, 7
 
 
@@ -45,6 +47,16 @@ def bands(system: System) -> Bands:
     return system.cached("bands", None, build)
 
 
+def search_space(system: System, free: Indices, args: Floats) -> SearchSpace:
+    """The search for some arguments near `args`, which knows their bands."""
+    search, (widths, slots) = system.search(free, args), bands(system)
+    if not len(widths):
+        return search
+    by_place = np.zeros(len(args), dtype=np.intp)
+    by_place[system.position[slots]] = widths
+    return replace(search, widths=by_place[free])
+
+
 def usual_widths(system: System, args: Floats) -> Floats:
     """Those that suit the variables' sizes. What has run out has no size of its own."""
     emptied = args.copy()
@@ -64,11 +76,33 @@ def resolve(system: System, args: Floats, atol: Floats | None = None) -> None:
 
     The states within them move so as to keep their rates, as a steady state must.
     """
-    widths, slots = bands(system)
-    if not len(widths):
+    if len(slots := bands(system).slots):
+        wanted = usual_widths(system, args) if atol is None else TOLERANCES * atol[slots]
+        _set_widths(system, args, wanted)
+
+
+def soften(system: System, args: Floats) -> None:
+    """Widen the bands for a linear model, until the slow poles are clear of their rounding."""
+    resolve(system, args)
+    if not len(empty := run_out(system, args)):
         return
+    widths, slots = bands(system)
+    speeds, places = np.zeros(len(args)), system.position[slots]
+    speeds[system.states] = np.abs(finite(system.rates.jacobian(args, system.states)).diagonal())
+    if not (fastest := np.delete(speeds, empty).max()):
+        return
+    # What is left must also stay as small as it could be in the usual band.
+    room = 0.5 / np.maximum(args[places] / args[widths], 1e-30)
+    excess = np.minimum(speeds[places] / (STIFFEST * fastest), room)
+    _set_widths(
+        system, args, args[widths] * np.where(np.isin(places, empty), np.maximum(excess, 1), 1)
+    )
+
+
+def _set_widths(system: System, args: Floats, wanted: Floats) -> None:
+    widths, slots = bands(system)
     before, places = args.copy(), system.position[slots]
-    args[widths] = usual_widths(system, args) if atol is None else TOLERANCES * atol[slots]
+    args[widths] = wanted
     changed = ~np.isclose(args[widths], before[widths], rtol=1e-9, atol=0)
     moved = changed & np.isin(places, np.union1d(run_out(system, before), run_out(system, args)))
     if not moved.any() or (rates := attempt(system.rates, before)) is None:

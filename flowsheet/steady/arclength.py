@@ -65,7 +65,12 @@ class Curve:
         matrix = finite(
             _Cut(self._equations, free, heading / sizes**2, args[free]).jacobian(args, free)
         )
-        tangent = factor(matrix, sizes).solve(np.eye(1, len(free), len(free) - 1)[0]) / sizes
+        tangent = (
+            factor(matrix, self._search.in_bands(args, sizes)).solve(
+                np.eye(1, len(free), len(free) - 1)[0]
+            )
+            / sizes
+        )
         return CurvePoint(args, tangent / (np.linalg.norm(tangent) or 1), sizes)
 
     def ahead(self, origin: CurvePoint, length: float) -> CurvePoint | None:

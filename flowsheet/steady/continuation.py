@@ -18,6 +18,7 @@ from flowsheet.numeric.effort import at_most
 from flowsheet.numeric.matrices import entries
 from flowsheet.numeric.newton import newton
 from flowsheet.numeric.point import Point
+from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.start import require_constant
 from flowsheet.numeric.system import Interface, System
 from flowsheet.progress import Progress
@@ -33,9 +34,11 @@ from flowsheet.steady.equations import (
 )
 from flowsheet.steady.inventories import Inventories, inventories
 from flowsheet.steady.ranges import read_ends
-from flowsheet.steady.solve import effort, initial_guess, search_steady_state
+from flowsheet.steady.roots import effort
+from flowsheet.steady.solve import initial_guess, search_steady_state
 
 FAMILY = "there the steady states form a continuous family, as those of an integrating level do."
+NEAR_THE_END = 1e-3  # of the range
 PADE_ORDER = 12  # enough to place a dead time's first Hopf points to the digits that are given
 
 
@@ -65,9 +68,8 @@ def continuation(
     kept = inventories(system, args, [place])
     origin = _origin(system, args, guessed, kept, place, (first, last))
     args[place] = origin[place]
-    slopes = entries(system.rates.jacobian(origin, system.states))
-    if args[place] == first and not np.isfinite(slopes).all():
-        args[place] = first = first + 1e-3 * (last - first)  # as for √h, which has no slope at 0
+    if args[place] == first and _is_steep(system, origin):
+        args[place] = first = first + NEAR_THE_END * (last - first)
         origin = search_steady_state(system, args, guessed)
     tracer = _BranchTracer(system, origin, kept, place, (first, last))
     onward = tracer.follow(1)
@@ -94,6 +96,11 @@ def continuation(
     return Branch(name, points, tuple(stable), kinds, notes)
 
 
+def _is_steep(system: System, args: Floats) -> bool:
+    """Whether a slope is infinite, as that of √h is at 0."""
+    return not np.isfinite(entries(system.rates.jacobian(args, system.states))).all()
+
+
 def _origin(
     system: System,
     start: Floats,
@@ -103,16 +110,19 @@ def _origin(
     ends: tuple[float, float],
 ) -> Floats:
     """A steady state at the start; or elsewhere in the range, if there it has none or a family."""
-    equations, members, errors = steady_equations(system, kept=kept), [], []
-    others = (ends[0] + share * (ends[1] - ends[0]) for share in (1, 0.5, 0.1, 0.9))
-    for value in start[place], *others:
+    equations = steady_equations(system, kept=kept)
+    members: list[Floats] = []
+    errors: list[SolveError] = []
+    for share in None, NEAR_THE_END, 1, 0.5, 0.1, 0.9:
+        if share == NEAR_THE_END and not members:
+            continue
         args = start.copy()
-        args[place] = value
-        search = system.search(steady_unknowns(system), args)
+        args[place] = start[place] if share is None else ends[0] + share * (ends[1] - ends[0])
+        search = search_space(system, steady_unknowns(system), args)
         try:
             with at_most(effort(search, 6000) if errors or members else np.inf):
                 args = search_steady_state(system, args, guessed)
-                if is_isolated(equations, args, search):
+                if len(guessed) or _is_steep(system, args) or is_isolated(equations, args, search):
                     return args
                 members.append(args)
         except SolveError as error:
@@ -135,7 +145,7 @@ class _BranchTracer:
         self._system, self._origin, self._place, self._ends = system, args, place, ends
         self._width, self._inventories = abs(ends[1] - ends[0]), kept.number
         self._equations = steady_equations(system, kept=kept)
-        search = system.search(np.append(steady_unknowns(system), place), args)
+        search = search_space(system, np.append(steady_unknowns(system), place), args)
         typical = system.scales(args).typical[system.slots_at(search.free[:-1])]
         # A range that spans decades is walked in proportion to the parameter's own value.
         least = min(map(abs, ends)) or 0.01 * self._width

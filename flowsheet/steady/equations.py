@@ -18,7 +18,7 @@ from flowsheet.numeric.newton import (
     term_sizes,
 )
 from flowsheet.numeric.point import Point
-from flowsheet.numeric.resolution import run_out, sharpen
+from flowsheet.numeric.resolution import run_out, search_space, sharpen
 from flowsheet.numeric.selection import SINGULAR, better_states
 from flowsheet.numeric.system import System
 from flowsheet.steady.inventories import Inventories
@@ -50,7 +50,7 @@ def is_steady_state(system: System, args: Floats) -> bool:
 
     It may not, since a plant can be closed at the start only, as behind a check valve.
     """
-    search = system.search(steady_unknowns(system), args)
+    search = search_space(system, steady_unknowns(system), args)
     return bool((relative_residuals(steady_equations(system), args, search) < 1e-8).all())
 
 
@@ -71,7 +71,7 @@ def steady_point(system: System, args: Floats) -> Point:
     """A root as a point."""
     args = args.copy()
     if len(run_out(system, args)):
-        search = system.search(steady_unknowns(system), args)
+        search = search_space(system, steady_unknowns(system), args)
         sharpen(system, steady_equations(system), args, search)
     tolerances = Tolerances.near(system, args, LIMIT_TOLERANCE)
     return Point(
@@ -96,7 +96,8 @@ def is_isolated(equations: ImplicitFunction, args: Floats, search: SearchSpace) 
         np.abs(args[search.free]) + search.sizes,
     )
     terms = term_sizes(equations, args, equations(args), search)
-    return not (factor(jacobian, sizes).singular or (abs(jacobian) @ sizes < 1e-12 * terms).any())
+    is_singular = factor(jacobian, search.in_bands(args, sizes)).singular
+    return not (is_singular or (abs(jacobian) @ sizes < 1e-12 * terms).any())
 
 
 @np.errstate(all="ignore")
@@ -113,7 +114,9 @@ def pseudo_transient(
         current, jacobian = args[free], finite(equations.jacobian(args, free))
         sizes = np.abs(current) + search.sizes
         for _ in range(40):
-            solve = factor(minus_diagonal(jacobian, np.full(len(free), 1 / dt)), sizes).solve
+            solve = factor(
+                minus_diagonal(jacobian, np.full(len(free), 1 / dt)), search.in_bands(args, sizes)
+            ).solve
             trial = args.copy()
             trial[free] = search.inside(current, current - solve(residual))
             moved = trial[free] - current

@@ -20,6 +20,7 @@ from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.matrices import dense, finite
 from flowsheet.numeric.newton import newton
 from flowsheet.numeric.point import Point, start_arguments
+from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.start import fit, items
 from flowsheet.numeric.system import System
 from flowsheet.progress import Progress
@@ -35,13 +36,8 @@ from flowsheet.steady.equations import (
 )
 from flowsheet.steady.inventories import inventories
 from flowsheet.steady.ranges import read_range
-from flowsheet.steady.solve import (
-    LARGEST_TESTED,
-    NO_STATES,
-    around_guess,
-    effort,
-    search_steady_state,
-)
+from flowsheet.steady.roots import LARGEST_TESTED, NO_STATES, around_guess, effort
+from flowsheet.steady.solve import search_steady_state
 
 SEEDS = 9
 RANDOM_STARTS = 40
@@ -103,7 +99,7 @@ class _Scan:
             )
         kept = inventories(system, start, ())
         self.equations, self.is_closed = steady_equations(system, kept=kept), kept.number > 0
-        self.search = system.search(steady_unknowns(system), start)
+        self.search = search_space(system, steady_unknowns(system), start)
         self._chief = int(np.abs(self._gradient(start) * self.search.sizes).argmax())
         self._set_aside(self._chief)
 

@@ -19,6 +19,7 @@ from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.limits import Limits
 from flowsheet.numeric.matrices import finite
 from flowsheet.numeric.newton import is_root, newton
+from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.system import System
 from flowsheet.show.spelling import printable
 from flowsheet.steady.equations import (
@@ -29,13 +30,8 @@ from flowsheet.steady.equations import (
     violation,
 )
 from flowsheet.steady.inventories import Inventories, inventories
-from flowsheet.steady.solve import (
-    LARGEST_TESTED,
-    NO_STATES,
-    as_it_settles,
-    other_states,
-    search_steady_state,
-)
+from flowsheet.steady.roots import LARGEST_TESTED, NO_STATES, other_states
+from flowsheet.steady.solve import as_it_settles, search_steady_state
 
 OPTIONS = {"print_time": False, "show_eval_warnings": False, "calc_lam_p": False}
 IPOPT = {"print_level": 0, "sb": "yes", "tol": 1e-11, "max_iter": 500, "bound_relax_factor": 0}
@@ -236,7 +232,7 @@ class NonlinearProgram:
             if gap < 1e-9:
                 args[bound.slot + 1] = bound.value
         system = self._system
-        search = system.search(steady_unknowns(system), args)
+        search = search_space(system, steady_unknowns(system), args)
         is_steady = newton(rest, args, search) and is_steady_state(system, args)
         if is_steady and not is_isolated(rest, args, search):
             try:  # the choices have closed the plant, and IPOPT has picked any inventory

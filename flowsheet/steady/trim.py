@@ -16,7 +16,7 @@ from flowsheet.numeric.effort import at_most
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.matrices import dense, factor, finite
 from flowsheet.numeric.newton import SearchSpace, newton
-from flowsheet.numeric.resolution import bands, sharpen
+from flowsheet.numeric.resolution import bands, search_space, sharpen
 from flowsheet.numeric.start import fit, read, require_constant
 from flowsheet.numeric.system import System
 from flowsheet.steady.equations import (
@@ -27,7 +27,8 @@ from flowsheet.steady.equations import (
     violation,
 )
 from flowsheet.steady.inventories import inventories
-from flowsheet.steady.solve import around_guess, as_it_settles, effort, search_steady_state
+from flowsheet.steady.roots import around_guess, effort
+from flowsheet.steady.solve import as_it_settles, search_steady_state
 
 
 def trim(
@@ -81,7 +82,7 @@ class _Trim:
             system, tuple(targets), inventories(system, start, places)
         )
         self._unknowns = steady_unknowns(system)
-        self._search = system.search(np.concatenate([self._unknowns, places]), start)
+        self._search = search_space(system, np.concatenate([self._unknowns, places]), start)
         for k, slot in enumerate(system.slots_at(self._unknowns).tolist()):
             self._search.sizes[k] = min(
                 self._search.sizes[k], 1e3 * abs(targets.get(slot, 0)) or np.inf
@@ -100,7 +101,7 @@ class _Trim:
             guessed, np.intersect1d(system.slot_function(self._targets).used, system.states)
         )
         with at_most(patience):
-            around_guess(system, near, system.search(self._unknowns, near), held)
+            around_guess(system, near, search_space(system, self._unknowns, near), held)
         untrimmed = None
         for search in self._search, self._search.unbounded():
             is_found = False
@@ -138,7 +139,7 @@ class _Trim:
             finite(self._equations.jacobian(args, free)),
             np.abs(args[free]) + self._search.sizes,
         )
-        solve, singular = factor(jacobian, sizes)
+        solve, singular = factor(jacobian, self._search.in_bands(args, sizes))
         if not singular:
             return False
         # A constant is determined if the shortest move with its effect is its own move.

@@ -82,6 +82,10 @@ class Stream(Port, Contents):
             raise ModelError(f"`{self.path}` has no `{name}`: make the port with `two_way=True`.")
         raise AttributeError(f"A stream has no `{name}`: it carries `F`, `p`, `c` and `T`.")
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Each compile finds the peers anew. Through them, a copy would recurse along a line.
+        return {name: value for name, value in vars(self).items() if name != "peer"}
+
     def declare(self) -> None:
         self.F = self.variable("F", "m^3/s", role=FLOW)
         self.p = self.variable("p", "Pa", low=0, role=PRESSURE)

@@ -1,5 +1,6 @@
 """Kinetics of orders below 1 as a reactant runs out, at any scale of concentration."""
 
+import pickle
 from fractions import Fraction
 
 import casadi
@@ -12,7 +13,7 @@ from scipy.optimize import brentq
 from unit_rigs import R, gas, line
 
 import units as u
-from flowsheet import FlowsheetWarning, Pulse, Step
+from flowsheet import FlowsheetWarning, Pulse, Step, load, save
 
 ORDERS = [0, 0.1, 0.5, 0.9]
 SCALES = [1e-9, 1, 1e4]
@@ -176,3 +177,41 @@ def test_a_linear_model_with_no_reactant_left(order, fed):
         linear = model.linearize(model.steady_state())
     assert len(caught) == 1
     assert -(linear.C @ np.linalg.solve(linear.A, linear.B))[0, 0] == approx(1, abs=1e-4)
+
+
+def test_a_stepper_follows_a_trace_that_is_fed_later():
+    model = flowing(u.CSTR, decay(0, 2e-10), 0)
+    stepper = model.stepper()
+    stepper.step(1)
+    assert stepper.step(300, {"f.c[A]": 1e-9})["r.rate[x]"] == approx(1e-10, rel=1e-6, abs=0)
+    assert stepper.step(300, {"f.c[A]": 3e-9})["r.c[A]"] == approx(1e-9, rel=1e-6, abs=0)
+
+
+def test_a_saved_model_still_follows_a_reactant_to_its_end(tmp_path):
+    model = flowing(u.CSTR, decay(0, 1), 4)
+    save(tmp_path / "model", model)
+    for copy in load(tmp_path / "model"), pickle.loads(pickle.dumps(model)):
+        assert copy.simulate(300).final["r.rate[x]"] == approx(0.4)
+
+
+def test_the_best_yield_and_all_states_at_half_order():
+    """F (4 − c) = √c, so c = 1 at F = 1/3."""
+    model = flowing(u.CSTR, decay(0.5, 1), 4)
+    best = model.optimize(maximize="f.F", over={"f.F": (0, 1)}, subject_to={"r.c[A]": (None, 1)})
+    assert best["f.F"] == approx(1 / 3)
+    (only,) = model.steady_states(within={"r.c[A]": (0, 4)})
+    assert only["r.c[A]"] == approx(4 * stirred(0.5, 5))
+
+
+def test_an_ignited_reactor_of_order_zero_burns_all_its_feed():
+    fluid = u.Liquid("fluid", ["A", "B"], heat_capacity=4000)
+    k = u.Arrhenius(3e16, E_over_R=12000)
+    reactor = u.CSTR("r", fluid, [u.Reaction("x", "A -> B", k=k, heat=-2e5, orders={"A": 0})], V=1)
+    feed = u.Feed("f", fluid, F=0.01, c={"A": 3000}, T=300)
+    model = line(feed, reactor, u.Product("o", fluid)).compile()
+    points = model.steady_states(within={"r.T": (290, 460)})
+    assert [point.stable for point in points] == [True, False, True]
+    assert (points[-1]["r.T"], points[-1]["r.c[A]"]) == approx((450, 0))
+    branch = model.continuation("f.T", (330, 420))
+    assert branch["r.T"] == approx(branch["f.T"] + 150)
+    assert branch.stable.all()

@@ -92,7 +92,7 @@ class Point(Tabulated, Mapping[Any, float]):
     def to(self, *measures: str) -> Point:
         """The point with every quantity of these measures' dimensions restated in them."""
         among = ((q.name, q.measure) for q in self._system.flat.quantities)
-        return replace(self, _restatement=self._restatement.also(*measures, among=among))
+        return replace(self, _restatement=self._restatement.also(*measures, among=among, only=True))
 
     def to_pandas(self) -> pd.Series[float]:
         """The values by name."""

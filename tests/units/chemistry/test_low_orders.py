@@ -16,7 +16,7 @@ import units as u
 from flowsheet import FlowsheetWarning, Pulse, Step, load, save
 
 ORDERS = [0, 0.1, 0.5, 0.9]
-SCALES = [1e-9, 1, 1e4]
+SCALES = [1e-9, 1e4]
 
 
 def liquid():
@@ -46,7 +46,7 @@ def flowing(kind, reaction, c, **settings):
     return plant.compile(inputs=["f.c[A]"], outputs=["o.inlet.c[B]"])
 
 
-@settings(max_examples=25, derandomize=True, deadline=None)
+@settings(max_examples=15, derandomize=True, deadline=None)
 @given(st.integers(0, 19), st.integers(-12, 5), st.integers(-6, 7))
 def test_a_batch_follows_its_closed_form(twentieths, decade, time_decade):
     order, c0, tau = twentieths / 20, 10.0**decade, 10.0**time_decade

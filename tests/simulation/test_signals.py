@@ -72,3 +72,12 @@ def test_a_time_span_is_a_time(model, minutes, tmp_path):
         run = model.simulate(given, inputs={"i.u": Table(given, [0, 1])})
         assert run["i.x"] == approx([0, 60])
     assert model.stepper().step(minutes(1), {"i.u": 1})["i.x"] == approx(60)
+
+
+def test_a_restated_run_takes_a_time_span_and_warns_of_an_idle_measure(model):
+    run = model.simulate(120, inputs={"i.u": 1})
+    assert run.to("h").at(np.timedelta64(1, "m"))["i.x"] == approx(60)
+    for result in run, model.linearize(run.final):
+        with pytest.warns(flowsheet.FlowsheetWarning, match="'g/L' fits no quantity") as caught:
+            result.to("h", "g/L")
+        assert caught[0].filename == __file__

@@ -5,6 +5,7 @@ That is to choose other states, and to move the states so that an event gets the
 
 from __future__ import annotations
 
+from flowsheet.numeric.limits import refuse_undefined
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -142,6 +143,7 @@ class Integration:
         elif status == Status.DRIFTED:
             if (columns := reselect(system, args := self.args)) is not None:
                 other, values = in_other_states(self._home, columns), system.everything(args)
+                refuse_undefined(system, values, f"At t = {args[0]:.8g} s")
                 moved = self.checkpoint()._replace(
                     system=other, args=other.arguments(args[0], values)
                 )

@@ -27,7 +27,7 @@ from flowsheet.show.tables import (
     with_measure,
 )
 from flowsheet.simulation.audit import Audit, audit
-from flowsheet.simulation.performance import Performance, performance
+from flowsheet.simulation.performance import Performance, of_run
 from flowsheet.simulation.record import Event, InitialValueProblem, OutputBlock
 from flowsheet.simulation.replay import Replay
 
@@ -113,12 +113,12 @@ class Trajectory(Tabulated):
             scale = self._restatement.scale(measure := self._system.measure(key))
             setpoint = to_si(setpoint, measure, "setpoint") * scale.factor + scale.offset
         since = self._seconds(since) * self._restatement.time.factor
-        return performance(self.t, self[key], setpoint, since=since, band=band)
+        return of_run(self, key, setpoint, since, band)
 
     def to(self, *measures: str) -> Trajectory:
         """The run with every quantity of these measures' dimensions restated in them."""
         among = ((q.name, q.measure) for q in self._system.flat.quantities)
-        return replace(self, _restatement=self._restatement.also(*measures, among=among))
+        return replace(self, _restatement=self._restatement.also(*measures, among=among, only=True))
 
     def to_pandas(self, *keys: Any) -> pd.DataFrame:
         """A column for each quantity named, or for all, indexed by time."""

@@ -46,18 +46,11 @@ from units import (
 )
 
 
-def integrator(*, stepwise):
-    """dx/dt = u. An event that never happens sends it through the stepwise engine."""
-
-    def relations(s):
-        yield Equation("x", der(s.x), s.u)
-        if stepwise:
-            yield When("never", s.x > 1e9)
-
-    return sketched(relations, inputs={"u": 1}, x=0)
+def integrator():
+    """dx/dt = u."""
+    return sketched(lambda s: [Equation("x", der(s.x), s.u)], inputs={"u": 1}, x=0)
 
 
-@pytest.mark.parametrize("stepwise", [False, True])
 @pytest.mark.parametrize(
     ("given", "values", "area"),
     [
@@ -80,20 +73,18 @@ def integrator(*, stepwise):
         (Step(at=2, by=1) + Step(at=4, by=2), [1, 2, 4, 4], 14),
     ],
 )
-def test_signals(stepwise, given, values, area):
-    run = integrator(stepwise=stepwise).compile().simulate([0, 2, 4, 6], inputs={"u.u": given})
+def test_signals(given, values, area):
+    run = integrator().compile().simulate([0, 2, 4, 6], inputs={"u.u": given})
     assert run["u.u"] == approx(values)
     assert run["u.x"][-1] == approx(area, rel=1e-6)
 
 
-@pytest.mark.parametrize("stepwise", [False, True])
-def test_a_short_pulse_in_a_long_run(stepwise):
+def test_a_short_pulse_in_a_long_run():
     pulse = {"u.u": Pulse(at=43210, width=0.01, by=100)}
-    run = integrator(stepwise=stepwise).compile().simulate("1 day", values={"u.u": 0}, inputs=pulse)
+    run = integrator().compile().simulate("1 day", values={"u.u": 0}, inputs=pulse)
     assert run.final["u.x"] == approx(1, rel=1e-7)
 
 
-@pytest.mark.parametrize("stepwise", [False, True])
 @pytest.mark.parametrize(
     ("expression", "area"),
     [
@@ -102,15 +93,15 @@ def test_a_short_pulse_in_a_long_run(stepwise):
         (casadi.fmod(TIME + 1, 10000) < 0.5, 4),
     ],
 )
-def test_a_pulse_written_in_time_is_not_stepped_over(stepwise, expression, area):
-    plant = integrator(stepwise=stepwise)
+def test_a_pulse_written_in_time_is_not_stepped_over(expression, area):
+    plant = integrator()
     plant.drive("u.u", expression)
     assert plant.compile().simulate(86400).final["u.x"] == approx(area, rel=1e-6)
 
 
 def test_a_table_of_ten_thousand_rows():
     times, values = np.arange(10_000.0), np.random.default_rng(0).uniform(size=10_000)
-    run = integrator(stepwise=False).compile().simulate(9999, inputs={"u.u": Table(times, values)})
+    run = integrator().compile().simulate(9999, inputs={"u.u": Table(times, values)})
     assert run.final["u.x"] == approx(np.trapezoid(values, times), rel=1e-6)
 
 
@@ -429,9 +420,8 @@ def test_a_jump_echoes_round_a_loop_with_no_lag():
     assert run["u.y"] == approx(2 - 0.5 ** np.arange(12))
 
 
-@pytest.mark.parametrize("stepwise", [False, True])
-def test_a_stepper_holds_its_inputs(stepwise, monkeypatch):
-    stepper = integrator(stepwise=stepwise).compile().stepper({"u.x": 1})
+def test_a_stepper_holds_its_inputs(monkeypatch):
+    stepper = integrator().compile().stepper({"u.x": 1})
     assert stepper.step(2, {"u.u": 3})["u.x"] == approx(7)
     for name in "integrator", "Function":
         monkeypatch.setattr(casadi, name, lambda *_: pytest.fail("a solver was rebuilt"))

@@ -13,7 +13,7 @@ from units.streams.inertia import HALTING_TIME
 from units.streams.manifold import Manifold
 from units.streams.ports import pass_through
 
-# s: how fast the liquid halts when its vessel is half starved. Any faster, and a trickle would ring.
+# s: how fast the liquid halts at half its vessel's supply. Any faster, and a trickle would ring.
 BRAKING_TIME = 1
 
 

@@ -138,7 +138,7 @@ static bool converge(fs_run *run, double *residual, double *norm)
         bool flows_improve = *residual * fall > 30 && fall < 0.5 && iteration < MOST_ITERATIONS;
         bool is_done = (has_converged || is_rounding) && !flows_improve;
         Empties empties = is_done ? judge_empties(run) : UNSETTLED;
-        if (empties == SETTLED && (*norm <= NEWTON_TOLERANCE || is_rounding)) {
+        if (empties == SETTLED && iteration > 1 && (*norm <= NEWTON_TOLERANCE || is_rounding)) {
             memset(run->increments, 0, sizeof(Lanes) * (size_t)run->states);
             return true;
         }
@@ -214,7 +214,7 @@ bool converge_coupled(fs_run *run)
         }
         if (norm == INFINITY) break;
         bool is_rounding = norm < 0.1 && iteration > 3 && residual > 0.5 * last_residual;
-        if (residual < 30 ? norm < 0.01 : is_rounding && judge_empties(run) != UNSETTLED) {
+        if (residual < 30 ? iteration > 1 && norm < 0.01 : is_rounding && judge_empties(run) != UNSETTLED) {
             memset(run->increments, 0, sizeof(Lanes) * (size_t)run->states);
             return true;
         }

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from units.streams.ports import Stream
 
 HALTING_TIME = 1e-4  # s: the τ in which the flow dies away against a shut valve
+AMOUNTS = ("m", "m^3", "kg")
 
 
 class Seat(NamedTuple):
@@ -51,14 +52,14 @@ def _slowing_beyond(end: Stream, facts: Facts) -> Iterator[SX]:
     """How fast the pipes' net flow falls, at the tees that a valve's line ends in.
 
     That flow must halt if the valves of all other lines there are shut too. It need not if one of
-    those lines has no valve, and leads to a set pressure.
+    those lines has no valve, and leads to a set pressure or a vessel.
     """
     inflows, seated, seen, entries = [], [], set(), [end]
     while entries:
         if (entry := entries.pop()) in seen:
             continue
         tee = [p for p in _streams(entry) if facts.same(p.p, entry.p)]
-        if len(tee) == 1 and facts.stated(entry.p):
+        if (len(tee) == 1 and facts.stated(entry.p)) or _holds_volume(entry, facts):
             return
         seen.update(tee)
         for port in tee:
@@ -73,6 +74,18 @@ def _slowing_beyond(end: Stream, facts: Facts) -> Iterator[SX]:
     if inflows:
         change = prod(seated) * sum(map(der, inflows))
         yield change if end.direction == "in" else -change
+
+
+def _holds_volume(port: Stream, facts: Facts) -> bool:
+    """Whether a unit takes up what flows in, so that its ports' flows are free of one another."""
+    declared = port.unit._declared
+    for quantity, symbol in zip(declared.quantities, declared.symbols, strict=True):
+        is_state = quantity.is_unknown and facts.has_inertia(symbol)
+        if is_state and quantity.measure in AMOUNTS:
+            return True
+        if facts.same(symbol, port.p) and (is_state or not quantity.is_unknown):
+            return True
+    return False
 
 
 def _streams(port: Stream) -> list[Stream]:

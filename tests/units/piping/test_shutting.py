@@ -9,7 +9,7 @@ from pytest import approx
 from unit_rigs import ATM, between, line, water
 
 import units as u
-from flowsheet import Flowsheet, Pulse, SolveError, Step, Table
+from flowsheet import Balance, Equation, Flowsheet, Pulse, SolveError, Step, Table, Unit
 
 RHO_G = 9806.65
 AREA = pi / 400
@@ -159,3 +159,33 @@ def test_two_taps_on_one_pipe_shut():
     run = model.simulate([55, 120], start=model.steady_state(), inputs=inputs)
     assert (run.at(55)["pipe.F"], run.at(55)["tee.inlet.p"]) == (NONE, approx(ATM + LIFT))
     assert run.final["v1.F"] == approx(sqrt(LIFT / (FRICTION + VALVE)))
+
+
+class Basin(Unit):
+    """A user's vessel, with two inlets at its bottom."""
+
+    def __init__(self, name, fluid):
+        super().__init__(name)
+        self.inlets = [self.port(f"in{k}", u.Inlet(fluid, two_way=True)) for k in range(2)]
+        self.h = self.variable("h", "m", start=1)
+
+    def equations(self):
+        one, other = self.inlets
+        yield Equation("level", one.p, other.p)
+        yield Equation("head", one.p, ATM + RHO_G * self.h)
+        yield Balance("volume", self.h, inflow=one.F + other.F)
+
+
+def open_tank(name, fluid):
+    return u.Tank(name, fluid, area=1, inlets=2, outlets=0, h0=1, inlet_at="top")
+
+
+@pytest.mark.parametrize("vessel", [open_tank, Basin])
+def test_a_shut_valve_into_a_vessel_feels_nothing_of_a_pipe_beside_it(vessel):
+    fluid, plant = water(), Flowsheet("two supplies")
+    one, other = vessel("tank", fluid).inlets
+    plant.connect(u.Feed("main", fluid, p=3e5), pipe(fluid), one)
+    plant.connect(u.Feed("spare", fluid, p=3e5), u.Valve("v", fluid, Kv=100, opening=0), other)
+    run = plant.compile().simulate([0.1, 1, 5])
+    assert run.final["pipe.F"] > 0.01
+    assert not run["v.F"].any()

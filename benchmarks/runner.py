@@ -4,7 +4,6 @@ import gc
 import importlib
 import multiprocessing
 import os
-import resource
 import signal
 import sys
 import time
@@ -73,7 +72,7 @@ class Runner:
         self._pipe.close()
         self._process.join(patience)
         if self._process.is_alive():
-            with suppress(ProcessLookupError):
+            with suppress(ProcessLookupError, AttributeError):  # Windows has no groups
                 os.killpg(self._process.pid, signal.SIGKILL)
             self._process.kill()
             self._process.join()
@@ -97,7 +96,8 @@ class Runner:
 
 
 def _serve(pipe: Connection, tool: str, stages: int) -> None:
-    os.setsid()  # so that a time limit ends GEKKO's solver and a sweep's workers too
+    if sys.platform != "win32":
+        os.setsid()  # so that a time limit ends GEKKO's solver and a sweep's workers too
     os.dup2(2, 1)  # what a tool prints stays out of the report
     cascade, imported = None, 0
 
@@ -136,4 +136,8 @@ def _peak_memory() -> int:
     # On Linux, `getrusage` starts from the peak of the parent.
     if (status := Path("/proc/self/status")).exists():
         return 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if sys.platform == "win32":
+        return 0  # which the report shows as not measured
+    import resource
+
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

@@ -5,7 +5,6 @@ That is to choose other states, and to move the states so that an event gets the
 
 from __future__ import annotations
 
-from flowsheet.numeric.limits import refuse_undefined
 from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, NamedTuple
@@ -18,7 +17,7 @@ from flowsheet.errors import SolveError, listing
 from flowsheet.integrator.binding import NODES, Core, Recording, Status
 from flowsheet.integrator.holdups import refuse_infinite_slope
 from flowsheet.integrator.tables import PlantTables
-from flowsheet.numeric.limits import Tolerances
+from flowsheet.numeric.limits import Tolerances, refuse_undefined
 from flowsheet.numeric.selection import in_other_states, reselect
 from flowsheet.numeric.start import fit
 from flowsheet.numeric.system import System

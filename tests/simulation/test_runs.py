@@ -486,13 +486,13 @@ def test_a_quantity_with_no_value_is_an_error_when_it_is_read():
 @pytest.mark.skipif(os.name != "posix", reason="it sends a POSIX signal")
 def test_ctrl_c_inside_the_integrator_stays_an_interrupt():
     script = """
-import signal, numpy
+import signal, threading, numpy
 from examples import cascade
 from flowsheet import Sine
 model = cascade.build(30)
 times, inputs = numpy.linspace(0, 1e7, 100_000), {"feed.T": Sine(amplitude=5, period=9)}
-signal.signal(signal.SIGALRM, signal.default_int_handler)
-signal.setitimer(signal.ITIMER_REAL, 2)
+signal.signal(signal.SIGINT, signal.default_int_handler)
+threading.Timer(1, signal.raise_signal, [signal.SIGINT]).start()
 try:
     model.simulate(times, inputs=inputs)
 except KeyboardInterrupt:

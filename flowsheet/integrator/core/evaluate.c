@@ -174,11 +174,11 @@ void set_moving(fs_run *run, const double *arguments)
         run->registers[run->moving[k]][0] = arguments[run->moving[k]];
 }
 
-/* Put the present arguments in all lanes, with all that follows from the constants. */
-void spread_arguments(fs_run *run)
+/* Put some arguments in all lanes, with all that follows from the constants. */
+void spread_arguments(fs_run *run, const double *arguments)
 {
     for (int place = 0; place < run->argument_count; place++)
-        EACH_LANE(lane) run->registers[place][lane] = run->arguments[place];
+        EACH_LANE(lane) run->registers[place][lane] = arguments[place];
     execute(run, CONSTANTS, ALL);
 }
 

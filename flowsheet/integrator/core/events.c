@@ -48,8 +48,6 @@ static double advance_signals(fs_run *run)
 /* Bring the signals, the dead times and the loops up to the present, in lane 0. */
 static bool refresh(fs_run *run)
 {
-    size_t size = sizeof(double) * (size_t)run->argument_count;
-    if (run->torn) memcpy(run->saved, run->arguments, size);
     run->loop_failures = 2; /* after a jump, the last roots may be far off */
     bool is_defined = load(run, 0, 0) && solve_loops(run, 0, true);
     run->loop_failures = 0;
@@ -77,6 +75,7 @@ static bool fire(fs_run *run)
     if (sets_more_than_held && !(check_limits(run) && load(run, 0, 0))) return false;
 
     execute(run, RESETS, 0);
+    save_arguments(run);
     for (int event = 0; event < run->events && !run->status; event++) {
         if (!fires[event]) continue;
         truths[event] = 1;
@@ -109,16 +108,29 @@ static bool fire(fs_run *run)
 void set_first_truths(fs_run *run)
 {
     if (!run->events) return;
-    spread_arguments(run);
+    spread_arguments(run, run->arguments);
     execute(run, CONDITIONS, 0);
     for (int k = 0; k < run->events; k++) TABLE(run, FS_TRUTHS)
     [k] = OUTPUT(run, CONDITIONS, k)[0] != 0 && run->tables[FS_EVENT_KINDS].at[k] == FS_ON_CHANGE;
 }
 
+/* Before a jump, so that a root can be traced back across it. */
+void save_arguments(fs_run *run)
+{
+    if (!run->torn || run->has_saved) return;
+    memcpy(run->saved, run->arguments, sizeof(double) * (size_t)run->argument_count);
+    run->has_saved = true;
+}
+
+/* And after it. The caller may have changed any constant. */
 static void note_any_root_change(fs_run *run)
 {
+    if (!run->has_saved) return;
+    if (run->is_changed) spread_arguments(run, run->saved);
     int loop = changed_root(run, run->saved, run->y + run->states);
+    if (run->is_changed) spread_arguments(run, run->arguments);
     if (loop >= 0) note_root_change(run, loop);
+    run->has_saved = false;
 }
 
 void restart(fs_run *run)
@@ -131,14 +143,14 @@ void restart(fs_run *run)
     run->t_rest = 0;
     if (run->is_changed) {
         run->generation = 0;
-        spread_arguments(run);
+        spread_arguments(run, run->arguments);
         measure_rounding(run);
     }
     pass_echoes(run);
     double stop = smaller(advance_signals(run), run->end);
-    if (follows_step) note_holdups(run);
+    if (follows_step) note_holdups(run), save_arguments(run);
     if (!refresh(run) || (follows_step && !holdups_are_continuous(run))) return;
-    if (follows_step) note_any_root_change(run);
+    note_any_root_change(run);
     for (int round = 0; round < MOST_ROUNDS && !run->status && fire(run) && refresh(run); round++)
         note_any_root_change(run);
     run->is_changed = false;

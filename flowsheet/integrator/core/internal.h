@@ -251,6 +251,7 @@ struct fs_run {
     Sparse loops;
     double *loop_guess, *loop_start, *loop_step, *loop_sizes, *loop_residuals, *loop_kept;
     double *end_roots, *saved;
+    bool has_saved;
     Triple *loop_vector;
 
     /* history.c */
@@ -281,7 +282,7 @@ bool evaluate_rates(fs_run *run);
 bool evaluate_jacobian(fs_run *run);
 void keep_arguments(fs_run *run, int lane);
 void set_moving(fs_run *run, const double *arguments);
-void spread_arguments(fs_run *run);
+void spread_arguments(fs_run *run, const double *arguments);
 double scattered_sign(int place, int pattern);
 double paired_sign(int place, int lane);
 void measure_noise(fs_run *run, ProgramName name, double theta, double *noise);
@@ -337,6 +338,7 @@ void commit_step(fs_run *run);
 
 bool condition_rises(fs_run *run, double *truths);
 void note_root_change(fs_run *run, int loop);
+void save_arguments(fs_run *run);
 void set_first_truths(fs_run *run);
 void restart(fs_run *run);
 

@@ -5,6 +5,8 @@
  */
 #include "internal.h"
 
+static const double NOTHING = 1e-30; /* a holdup that sets out from zero has no size yet */
+
 /* How far each margin may be off by the rounding of the constants, as 1 − 0.7 − 0.3 is. */
 void measure_rounding(fs_run *run)
 {
@@ -26,7 +28,7 @@ void measure_rounding(fs_run *run)
             if (isfinite(values[lane] - values[0]))
                 run->rounding[k] = larger(run->rounding[k], fabs(values[lane] - values[0]));
     }
-    spread_arguments(run);
+    spread_arguments(run, run->arguments);
 }
 
 /* At the present point, which is in lane 0. */
@@ -65,7 +67,7 @@ static bool gaps_vanish(fs_run *run)
     size_t count = (size_t)run->programs[HOLDUPS].count;
     bool has_noise = false, vanish = true;
     for (size_t k = 0; k < count && vanish; k++) {
-        double excess = fabs(run->holdup_gaps[k]) - 3 * run->rtol * run->holdup_sizes[k];
+        double excess = fabs(run->holdup_gaps[k]) - 3 * run->rtol * run->holdup_sizes[k] - NOTHING;
         if (excess > 0 && !has_noise) { /* near zero, the states' tolerances give the measure */
             memset(run->holdup_noise, 0, sizeof(double) * count);
             measure_noise(run, HOLDUPS, 0, run->holdup_noise);

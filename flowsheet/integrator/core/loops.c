@@ -242,14 +242,22 @@ bool solve_loops(fs_run *run, int lane, bool afresh)
     return true;
 }
 
-/* Whether the point in lane 0 is much further from being a root than the `earlier` one is. */
-static bool lies_between_roots(fs_run *run, const double *earlier)
+/* Whether a hump of the residuals parts the root in lane 0 from that in the `earlier` arguments. */
+static bool are_parted(fs_run *run, const double *earlier)
 {
-    if (is_root(run, 0, EVERY_LOOP)) return false;
+    double *at_roots = run->loop_kept;
+    get_roots(run, 0, run->loop_guess);
+    execute(run, RESIDUALS, 0);
+    for (int i = 0; i < run->torn; i++) at_roots[i] = fabs(OUTPUT(run, RESIDUALS, i)[0]);
     set_moving(run, earlier);
     execute(run, RESIDUALS, 0);
+    for (int i = 0; i < run->torn; i++) {
+        at_roots[i] += fabs(OUTPUT(run, RESIDUALS, i)[0]);
+        ROOT(run, i, 0) = 0.618 * ROOT(run, i, 0) + 0.382 * run->loop_guess[i];
+    }
+    if (is_root(run, 0, EVERY_LOOP)) return false;
     for (int i = 0; i < run->torn; i++)
-        if (fabs(run->loop_residuals[i]) > 1000 * fabs(OUTPUT(run, RESIDUALS, i)[0])) return true;
+        if (fabs(run->loop_residuals[i]) > 1000 * at_roots[i]) return true;
     return false;
 }
 
@@ -269,9 +277,8 @@ int changed_root(fs_run *run, const double *earlier, const double *roots)
         double old = earlier[run->places[run->states + i]];
         if (fabs(ROOT(run, i, 0) - old) > 1e-4 * run->loop_sizes[i])
             changed = run->tables[FS_LOOPS].at[i];
-        ROOT(run, i, 0) = 0.618 * old + 0.382 * ROOT(run, i, 0);
     }
-    if (changed >= 0 && !lies_between_roots(run, earlier)) changed = -1;
+    if (changed >= 0 && !are_parted(run, earlier)) changed = -1;
     set_moving(run, run->arguments);
     return changed;
 }

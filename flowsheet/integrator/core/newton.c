@@ -214,7 +214,8 @@ bool converge_coupled(fs_run *run)
         }
         if (norm == INFINITY) break;
         bool is_rounding = norm < 0.1 && iteration > 3 && residual > 0.5 * last_residual;
-        if (residual < 30 ? iteration > 1 && norm < 0.01 : is_rounding && judge_empties(run) != UNSETTLED) {
+        if (residual < 30 ? iteration > 1 && norm < 0.01
+                          : is_rounding && judge_empties(run) != UNSETTLED) {
             memset(run->increments, 0, sizeof(Lanes) * (size_t)run->states);
             return true;
         }

@@ -215,6 +215,7 @@ int fs_set(fs_run *run, int table, const double *data, int64_t count)
     if (table == FS_ARGUMENTS &&
         (run->is_pending || !data || count < 1 || data[0] != run->arguments[0]))
         return FS_BAD_DATA;
+    if (table == FS_ARGUMENTS) save_arguments(run);
     int status = replace(run, table, data, count);
     if (!status && table == FS_ARGUMENTS) take_up_arguments(run);
     return status;

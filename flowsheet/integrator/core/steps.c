@@ -9,7 +9,7 @@
 
 static const double SAFETY = 0.85, MOST_GROWTH = 8, MOST_SHRINKING = 0.1;
 enum { JUMPS = FS_LEVEL | FS_IN_DELAYED }; /* the switches at which a run restarts */
-static const double SHORTEST = 1e-100; /* s: a stop may be nearer, but 1/h must not overflow */
+static const double SHORTEST = 1e-100;     /* s: a stop may be nearer, but 1/h must not overflow */
 static const double EXPONENT = 1.0 / (STAGES + 1);
 
 static double until_stop(const fs_run *run) { return run->stop - run->t - run->t_rest; }
@@ -52,7 +52,9 @@ static void choose_length(fs_run *run)
     look_ahead(run, h);
     double room = until_stop(run);
     run->reaches_stop = h >= room * (1 - 1e-9);
-    run->h = run->reaches_stop ? larger(room, SHORTEST) : run->aim == FREE ? smaller(h, room / 2) : h;
+    run->h = run->reaches_stop  ? larger(room, SHORTEST)
+             : run->aim == FREE ? smaller(h, room / 2)
+                                : h;
     run->is_curbed = run->h < run->next_step;
 }
 

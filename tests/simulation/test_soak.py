@@ -1,0 +1,11 @@
+"""A slice of the soak. The last seeds are those of the hardest kinds that it has found."""
+
+import pytest
+from soak import outcome
+
+EMPTY_TANKS_WITH_LOOPS, CONES, STARVED_PIPES = [71, 367, 433], [56, 249, 551], [92, 228, 632]
+
+
+@pytest.mark.parametrize("seed", [*range(7, 27), *EMPTY_TANKS_WITH_LOOPS, *CONES, *STARVED_PIPES])
+def test_a_random_plant_closes_its_balances_or_stops_for_a_true_cause(seed):
+    assert not outcome(seed).startswith("FAILED")

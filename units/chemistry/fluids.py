@@ -69,8 +69,9 @@ class Liquid(Fluid):
     """A liquid of constant density, in which `species` are dissolved.
 
     Without a `heat_capacity` it has no temperature, and its units have no energy balance.
+    The dynamic `viscosity` is for a pipe's friction.
 
-    Parameters: `density`, `heat_capacity`.
+    Parameters: `density`, `heat_capacity`, `viscosity`.
     """
 
     def __init__(
@@ -80,6 +81,7 @@ class Liquid(Fluid):
         *,
         density: Value = 1000,
         heat_capacity: Value | None = None,
+        viscosity: Value | None = None,
     ) -> None:
         super().__init__(name, species)
         self.density: SX = self.parameter("density", density, "kg/m^3", positive=True)
@@ -89,6 +91,9 @@ class Liquid(Fluid):
             self.heat_capacity = self.parameter(
                 "heat_capacity", heat_capacity, "J/(kg*K)", positive=True
             )
+        self.viscosity: SX | None = None
+        if viscosity is not None:
+            self.viscosity = self.parameter("viscosity", viscosity, "Pa*s", positive=True)
 
 
 F = TypeVar("F", bound=Fluid)

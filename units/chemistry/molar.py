@@ -86,8 +86,8 @@ class Mixture(Liquid, MolarFluid):
     `RaoultFlash` needs an `Antoine` for each, and their `latent_heat`. `molar_volume` and
     `latent_heat` are one value for all species, or a mapping.
 
-    Parameters: `density`, `heat_capacity`, `molar_volume`, `alpha[s]`, `latent_heat`, and
-    `A[s]`, `B[s]`, `C[s]`, `p_unit[s]` of Antoine's law in kelvin.
+    Parameters: `density`, `heat_capacity`, `viscosity`, `molar_volume`, `alpha[s]`, `latent_heat`,
+    and `A[s]`, `B[s]`, `C[s]`, `p_unit[s]` of Antoine's law in kelvin.
     """
 
     def __init__(
@@ -98,11 +98,14 @@ class Mixture(Liquid, MolarFluid):
         molar_volume: PerSpecies,
         density: Value = 1000,
         heat_capacity: Value | None = None,
+        viscosity: Value | None = None,
         volatility: Mapping[str, Value] | None = None,
         antoine: Mapping[str, Antoine] | None = None,
         latent_heat: PerSpecies | None = None,
     ) -> None:
-        super().__init__(name, species, density=density, heat_capacity=heat_capacity)
+        super().__init__(
+            name, species, density=density, heat_capacity=heat_capacity, viscosity=viscosity
+        )
         if len(self.species) < 2:
             raise ModelError(f"`{name}` needs at least two species. For fewer, use a `Liquid`.")
         self.molar_volume = self._each("molar_volume", molar_volume, "m^3/mol")

@@ -28,7 +28,7 @@ def system_of(rates, **starts):
 
 
 def errors_in_steps_of(length):
-    """At the steps' ends and anywhere, for x' = 2 cos 2t + sin 2t − x, whose solution is e⁻ᵗ + sin 2t."""
+    """At the steps' ends and anywhere, for an equation whose solution is e⁻ᵗ + sin 2t."""
     model = system_of(lambda x: [2 * casadi.cos(2 * TIME) + casadi.sin(2 * TIME) - x], x=1)
     times = np.arange(769) / 64
     integration = Integration(model.simulate(1e-3, rtol=0.1)._problem, times)

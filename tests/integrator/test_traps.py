@@ -1,6 +1,7 @@
 """Where integrators go wrong in silence, or never return."""
 
 import math
+from itertools import pairwise
 
 import casadi
 import numpy as np
@@ -59,7 +60,7 @@ def test_a_plant_that_rests_on_a_corner_keeps_its_accuracy():
     """Like a settler's layers, whose fluxes are the lesser of two that come to be equal."""
 
     def rates(x, least, wave):
-        flows = [1 + wave, *(least(a, b) for a, b in zip(x, x[1:], strict=False)), x[-1]]
+        flows = [1 + wave, *(least(a, b) for a, b in pairwise(x)), x[-1]]
         return [flows[k] - flows[k + 1] + (1 - x[k]) for k in range(4)]
 
     def relations(s):

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import networkx as nx
+from casadi import SX, symvar, veccat
 
+from flowsheet.compiler.dimensions import refuse_mixed_bases
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.ledger import Ledger
 from flowsheet.compiler.measure_inference import share_measures
@@ -19,7 +21,7 @@ from flowsheet.language.port import Port
 from flowsheet.language.relations import Relation
 from flowsheet.language.sketch import Item, Link, Sketch
 from flowsheet.language.symbols import explained, symbols_are_no_numbers
-from flowsheet.language.unit import Shared, Unit, declarations
+from flowsheet.language.unit import Shared, Unit, declarations, sharers
 
 
 def assemble(name: str, network: Network) -> Flat:
@@ -34,6 +36,10 @@ def assemble(name: str, network: Network) -> Flat:
         ledger.declare(path, unit)
     first_shared = len(ledger.quantities)
     for shared in dict.fromkeys(s for _, unit in units for s in _shared(unit)):
+        ledger.declare(shared.name, shared)
+    drives = [side for _, part in networks for drive in part._drives for side in drive]
+    borrowed = sharers(_undeclared(ledger, [*_terms(relations), *drives]))
+    for shared in borrowed:
         ledger.declare(shared.name, shared)
     shared_range = range(first_shared, len(ledger.quantities))
     for prefix, part in networks:
@@ -78,6 +84,13 @@ def assemble(name: str, network: Network) -> Flat:
             f"Two different quantities are named `{clash}`. Give each unit, fluid and reaction "
             "its own name, or share one object between the units that use it."
         )
+    strict = (
+        f"{path}.{name}"
+        for path, unit in units
+        if unit._on_one_basis and (borrowed or _counts_mass(unit))
+        for name in unit._on_one_basis
+    )
+    refuse_mixed_bases(flat, set(strict))
     return flat
 
 
@@ -111,6 +124,28 @@ def _shared(holder: Any) -> Iterator[Shared]:
                 if isinstance(item, Shared) and not isinstance(item, Unit) and item is not holder:
                     yield item
                     yield from _shared(item)
+
+
+def _terms(relations: Iterable[Iterable[Relation]]) -> Iterator[Any]:
+    for relation in (one for stated in relations for one in stated):
+        for field in getattr(relation, "__dataclass_fields__", ()):
+            value = getattr(relation, field)
+            yield from value.values() if isinstance(value, Mapping) else (value,)
+
+
+def _undeclared(ledger: Ledger, terms: Iterable[Any]) -> list[SX]:
+    """The symbols that the ledger lacks, in some terms and in its own guesses and measures."""
+    models = (alike.expression for alike in ledger.alike.values())
+    compounds = [
+        term
+        for term in (*terms, *ledger.compounds, *models)
+        if isinstance(term, SX) and (term.numel() != 1 or ledger.find(term) is None)
+    ]
+    return [symbol for symbol in symvar(veccat(*compounds)) if ledger.find(symbol) is None]
+
+
+def _counts_mass(unit: Unit) -> bool:
+    return any(q.is_unknown and q.measure == "kg/m^3" for q in declarations(unit).quantities)
 
 
 def _junctions(

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
 
 import casadi
 
 from flowsheet.compiler.flat import Flat
-from flowsheet.compiler.symbolic import stack, substitute, translate
+from flowsheet.compiler.symbolic import pick, stack, substitute, translate
+from flowsheet.errors import ModelError
 from flowsheet.measures import describe, dimension
 
 # A term is a dimension, a literal number, a text that tells of a mismatch, or None if unknown.
 Term = Mapping[str, Fraction] | float | str | None
 
+BASES = "one counts moles, and the other mass"
 SECOND = {"s": Fraction(1)}
 
 
@@ -31,24 +33,40 @@ POWERS = {casadi.OP_SQ: 2.0, casadi.OP_SQRT: 0.5, casadi.OP_INV: -1.0}
 
 def mismatches(flat: Flat) -> Iterator[str]:
     """A caution for each equation of a unit whose dimensions disagree."""
+    # In what drives an input, a plain gain stands for a quantity, so nothing can be said.
+    rows = [k for k, label in enumerate(flat.equations) if label.kind in ("equation", "balance")]
+    for name, found in _disagreements(flat, rows):
+        yield (
+            f"The dimensions in `{name}` disagree: {found}. Check the equation and "
+            "the measures, unless it is a fitted correlation."
+        )
+
+
+def refuse_mixed_bases(flat: Flat, names: Collection[str]) -> None:
+    """Refuse any of the named equations whose terms differ by just a molar mass."""
+    rows = [k for k, label in enumerate(flat.equations) if label.name in names] if names else []
+    for name, found in _disagreements(flat, rows) if rows else ():
+        if found.endswith(BASES):
+            raise ModelError(
+                f"In `{name}`, {found}. Give the constants on the `basis` of the fluid's species, "
+                "or convert with a molar mass that has its measure, as in "
+                "`Constants('k', M='180 g/mol')`."
+            )
+
+
+def _disagreements(flat: Flat, rows: Sequence[int]) -> Iterator[tuple[str, str]]:
     known = cache(dimension)
     measures = {flat.time.element_hash(): "s"}
     measures |= {identity: flat.quantities[k].measure for identity, k in flat.identities.items()}
-    columns = substitute(stack(flat.expressions[:4]), flat.usual, 1)
+    columns = substitute(stack(pick(terms, rows) for terms in flat.expressions[:4]), flat.usual, 1)
     terms: list[Term] = translate(
         columns, lambda s: known(measures[s.element_hash()]), float, _apply
     )
-    count = len(flat.equations)
-    for row, label in enumerate(flat.equations):
-        holdup, *flows = terms[row::count]
-        # In what drives an input, a plain gain stands for a quantity, so nothing can be said.
-        if label.kind in ("equation", "balance"):
-            change = _product(holdup, SECOND, -1) if isinstance(holdup, Mapping | str) else None
-            if isinstance(found := _common([change, *flows]), str):
-                yield (
-                    f"The dimensions in `{label.name}` disagree: {found}. Check the equation and "
-                    "the measures, unless it is a fitted correlation."
-                )
+    for k, row in enumerate(rows):
+        holdup, *flows = terms[k :: len(rows)]
+        change = _product(holdup, SECOND, -1) if isinstance(holdup, Mapping | str) else None
+        if isinstance(found := _common([change, *flows]), str):
+            yield flat.equations[row].name, found
 
 
 def dimension_of(expression: casadi.SX, measures: Mapping[int, str]) -> Term:
@@ -93,7 +111,13 @@ def _common(terms: Sequence[Term]) -> Term:
     for other in dimensions[1:]:
         if other != dimensions[0]:
             one, two = (describe(d) if d else "a pure number" for d in (dimensions[0], other))
-            return f"{one} is set against {two}"
+            ratio = _product(other, dimensions[0], -1)
+            by_molar_mass = (
+                isinstance(ratio, Mapping)
+                and ratio.keys() == {"kg", "mol"}
+                and ratio["kg"] == -ratio["mol"]
+            )
+            return f"{one} is set against {two}" + f": {BASES}" * by_molar_mass
     return dimensions[0] if dimensions else None
 
 

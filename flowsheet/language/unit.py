@@ -6,18 +6,20 @@ import functools
 import math
 from collections.abc import Iterable
 from typing import Any, ClassVar, NamedTuple, TypeVar
+from weakref import ref
 
-from casadi import SX
+from casadi import SX, evalf, substitute, symvar
 
 from flowsheet.errors import ModelError, warn
 from flowsheet.interrupts import interruptible
+from flowsheet.language import owners
 from flowsheet.language.calls import checked
 from flowsheet.language.expressions import Expression
 from flowsheet.language.port import Port
 from flowsheet.language.quantity import Kind, Quantity
 from flowsheet.language.relations import Relation
 from flowsheet.language.symbols import Guarded, arm, explained
-from flowsheet.measures import Value, si_measure, to_si
+from flowsheet.measures import Value, describe, si_measure, to_si
 from flowsheet.measures.convert import ABSOLUTE, stated_measure
 
 P = TypeVar("P", bound=Port)
@@ -33,8 +35,11 @@ class Alike(NamedTuple):
 class Declarations(Guarded):
     """What one owner has declared. It is kept apart so that a unit's attributes are its own."""
 
-    def __init__(self) -> None:
+    shared: str | None = None  # the owner's name, unless it is a unit
+
+    def __init__(self, shared: str | None = None) -> None:
         super().__init__()
+        self.shared = shared
         self.quantities: list[Quantity] = []
         self.ports: dict[str, Port] = {}
         self.parent: Unit | None = None
@@ -51,13 +56,24 @@ class Declarations(Guarded):
         self.names.add(quantity.name)
         self.quantities.append(quantity)
         self.symbols.append(symbol)
+        self._note(len(self.symbols) - 1)
         return symbol
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        super().__setstate__(state)
+        for position in range(len(self.symbols)):
+            self._note(position)
+
+    def _note(self, position: int) -> None:
+        owner = owners.Owner(self.shared, self.quantities, ref(self)) if self.shared else None
+        owners.note(self.symbols[position], owner, position)
 
 
 class Shared:
     """A named set of parameters, such as a fluid or a reaction, that exists once in a plant.
 
-    A plant finds it through the ports and the attributes of its units.
+    It is in a plant if an equation uses one of its symbols, or if a unit or a port holds it as an
+    attribute.
     """
 
     @checked
@@ -66,7 +82,7 @@ class Shared:
             kind = type(self).__name__
             raise ModelError(f"The first argument of `{kind}` is its name, but it is {name!r}.")
         self.name = name
-        self._declared = Declarations()
+        self._declared = Declarations(None if isinstance(self, Unit) else name)
 
     def __init_subclass__(cls) -> None:
         if "__init__" in vars(cls):
@@ -101,6 +117,32 @@ class Shared:
         `measure` is an SI measure, or a symbol whose measure this quantity shares.
         """
         return self._declare("parameter", name, measure, value, low, high, positive=positive)
+
+    def _measure_of(self, value: Value, name: str) -> str:
+        """The SI measure that a value comes with, which is "" for a plain number."""
+        stated = stated_measure(value, f"{self.name}.{name}")
+        if stated is None:
+            return ""
+        measure = describe(dict(stated.dimension))
+        return f"delta_{measure}" if stated.difference and measure in ABSOLUTE else measure
+
+    def _remeasure(self, symbol: SX, value: Value, measure: str) -> None:
+        """Give a parameter the measure that was not yet known when it was declared."""
+        declared = declarations(self)
+        position = [own.name() for own in declared.symbols].index(symbol.name())
+        quantity = declared.quantities[position]
+        number = quantity.checked(to_si(value, measure, quantity.name))
+        declared.quantities[position] = quantity._replace(measure=measure, value=number)
+
+    @staticmethod
+    def _as_declared(expression: Expression) -> float | None:
+        """An expression's value at the declared values, if it is in shared parameters alone."""
+        result = SX(expression)
+        for symbol in symvar(result):
+            if (found := owners.find(symbol)) is None:
+                return None
+            result = substitute(result, symbol, SX(found[0].quantities[found[1]].value))
+        return float(evalf(result))
 
     def _declare(
         self,
@@ -159,6 +201,8 @@ class Unit(Shared):
     """
 
     icon: ClassVar[str] = ""
+    # The names of the relations in which moles set against kilograms are an error, not a caution.
+    _on_one_basis: frozenset[str] = frozenset()
 
     @checked
     def input(
@@ -212,6 +256,24 @@ class Unit(Shared):
     def equations(self) -> Iterable[Relation]:
         """Yield the unit's balances, equations and events."""
         return ()
+
+
+def sharers(symbols: Iterable[SX]) -> list[Shared]:
+    """Stand-ins for the fluids, reactions and the like that declared some of these symbols."""
+    found = []
+    for owner, own in owners.by_owner(symbols):
+        stand_in, declared = Shared(owner.name), owner.declared()
+        if not isinstance(declared, Declarations):  # it is gone, and so are its unused symbols
+            declared = declarations(stand_in)
+            declared.quantities += owner.quantities
+            declared.names.update(quantity.name for quantity in owner.quantities)
+            declared.symbols += [
+                own[k] if k in own else SX.sym(quantity.name)
+                for k, quantity in enumerate(owner.quantities)
+            ]
+        stand_in._declared = declared
+        found.append(stand_in)
+    return found
 
 
 def _is_difference(value: Value | None, name: str) -> bool:

@@ -6,6 +6,7 @@ import io
 import pickle
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import casadi
@@ -14,6 +15,7 @@ from casadi import SX
 from flowsheet.compiler.symbolic import stack
 from flowsheet.language.expressions import HIDDEN, TIME, USUAL
 from flowsheet.language.network import Network
+from flowsheet.language.unit import sharers
 from flowsheet.measures.convert import for_another_process
 
 if TYPE_CHECKING:
@@ -82,7 +84,11 @@ def _take_apart(record: Any, pickler: Any, system: System | None = None) -> tupl
             return SYSTEM if item is system and item is not None else None
 
     stream = io.BytesIO()
-    Packer(stream).dump(record)
+    packer = Packer(stream)
+    packer.dump(record)
+    if isinstance(record, Network) and expressions:
+        # It may hold no more of some constants than their symbols. Loading notes whose they are.
+        packer.dump(sharers(casadi.symvar(casadi.veccat(*expressions))))
     return expressions, stream.getvalue()
 
 
@@ -91,7 +97,11 @@ def _put_together(expressions: list[SX], skeleton: bytes, system: System | None 
         def persistent_load(self, key: Any) -> Any:
             return system if key == SYSTEM else expressions[key]
 
-    return Unpacker(io.BytesIO(skeleton)).load()
+    unpacker = Unpacker(io.BytesIO(skeleton))
+    record = unpacker.load()
+    with suppress(EOFError):
+        unpacker.load()  # the owners of a flowsheet's shared symbols
+    return record
 
 
 def _encode(expressions: list[SX]) -> str:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
-from numbers import Real
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from typing import Any
 
 from casadi import SX, fmax, if_else
 
@@ -51,38 +51,65 @@ class Mixer(Junction):
 
 
 class Splitter(Junction):
-    """A stream that parts: by set `fractions`, or without them as a tee at one pressure.
+    """A stream that parts: by set `fractions`, by set `flows`, or else as a tee at one pressure.
 
         F_i = fraction[i] · F,   and the last outlet takes the rest
         p = Σ fraction[i] · p_i,   which keeps the pressures of a recycle determined
 
-    Inputs: `fraction[i]`, one fewer than the outlets.
+    With `flows`, each outlet but the last draws its flow against any pressure, as a pump would.
+    The last takes the rest, at the inlet's pressure. It is an error if there is no rest to take.
+
+    Inputs: `fraction[i]` or `flow[i]`, one fewer than the outlets.
     """
 
     icon = "splitter"
 
     def __init__(
-        self, name: str, fluid: Fluid, *, fractions: Sequence[Value] | None = None, outlets: int = 2
+        self,
+        name: str,
+        fluid: Fluid,
+        *,
+        fractions: Sequence[Value] | None = None,
+        flows: Sequence[Value] | None = None,
+        outlets: int = 2,
     ) -> None:
-        shares = [fractions] if isinstance(fractions, str | Real) else fractions
-        if shares is not None and (outlets not in (2, len(shares) + 1) or not len(shares)):
-            raise ModelError(
-                f"`{name}` has {outlets} outlets, so it takes {outlets - 1} fractions: "
-                "the last outlet takes the rest."
-            )
-        number = count(outlets, f"{name}.outlets", least=1) if shares is None else len(shares) + 1
+        if fractions is not None and flows is not None:
+            raise ModelError(f"`{name}` takes either `fractions` or `flows`, but not both.")
+        shares = _all_but_the_last(fractions, name, "fractions", outlets)
+        draws = _all_but_the_last(flows, name, "flows", outlets)
+        parts = len(shares or draws)
+        number = parts + 1 if parts else count(outlets, f"{name}.outlets", least=1)
         super().__init__(name, fluid, 1, number)
-        given = {
-            f"fraction[{k}]": share for k, share in enumerate([] if shares is None else shares)
-        }
-        self.fraction = [self.input(n, share, "1", low=0, high=1) for n, share in given.items()]
-        if sum(to_si(share, "1", name) for share in given.values()) > 1 + 1e-12:
+        self.fraction = [
+            self.input(f"fraction[{k}]", share, "1", low=0, high=1)
+            for k, share in enumerate(shares)
+        ]
+        self.flow = [self.input(f"flow[{k}]", F, "m^3/s", low=0) for k, F in enumerate(draws)]
+        if sum(to_si(share, "1", name) for share in shares) > 1 + 1e-12:
             raise ModelError(f"The `fractions` of `{name}` add up to more than 1.")
 
     def equations(self) -> Iterator[Relation]:
-        if not self.fraction:
-            yield from self._tee()
-            return
+        if self.fraction:
+            return self._by_fractions()
+        return self._by_flows() if self.flow else self._tee()
+
+    def _by_flows(self) -> Iterator[Relation]:
+        inlet, (*drawn, rest) = self.inlet, self.outlets
+        for flow, outlet in zip(self.flow, drawn, strict=True):
+            yield Equation(f"{outlet.name}.flow", outlet.F, flow)
+        yield Equation("flow", rest.F, inlet.F - total(self.flow))
+        yield Equation("pressure", inlet.p, rest.p)
+        reason = (
+            f"`{self.name}` is asked for more than it gets: its `flows` add up to more than "
+            f"`{inlet.path}.F`. Lower them, or feed it more."
+        )
+        yield Limit("rest", rest.F, reason)
+        yield Limit("inflow", inlet.F, reason)
+        for outlet in self.outlets:
+            yield from equate(f"{outlet.name}.", outlet, inlet)
+        yield from equate("inlet.back.", inlet.back, rest.back)
+
+    def _by_fractions(self) -> Iterator[Relation]:
         inlet, rest = self.inlet, 1 - total(self.fraction)
         parts = list(zip([*self.fraction, rest], self.outlets, strict=True))
         yield Limit("fractions", rest, f"the fractions of `{self.name}` add up to more than 1.")
@@ -93,6 +120,22 @@ class Splitter(Junction):
         for name, back in inlet.back.carried.items():
             returned = total([share * outlet.back.carried[name] for share, outlet in parts])
             yield Equation(f"inlet.back.{name}", back, returned)
+
+
+def _all_but_the_last(given: Any, name: str, what: str, outlets: int) -> list[Value]:
+    """A splitter's settings, of which a lone one needs no list."""
+    if given is None:
+        return []
+    if isinstance(given, Mapping | Set):
+        raise ModelError(f"`{name}.{what}` is a list, in the order of the outlets, not {given!r}.")
+    is_one = isinstance(given, str) or not isinstance(getattr(given, "magnitude", given), Iterable)
+    values = [given] if is_one else list(given)
+    if not values or outlets not in (2, len(values) + 1):
+        raise ModelError(
+            f"`{name}` has {outlets} outlets, so it takes {outlets - 1} {what}: "
+            "the last outlet takes the rest."
+        )
+    return values
 
 
 def blend(flows: Sequence[SX], values: Sequence[SX], *, usual: int | None = None) -> SX:

@@ -1,5 +1,6 @@
 """The library of fluids, reactions and units. It uses only the public names of `flowsheet`."""
 
+from units.chemistry.constants import Constants
 from units.chemistry.fluids import Liquid
 from units.chemistry.molar import Antoine, IdealGas, Mixture
 from units.chemistry.reactions import Arrhenius, Reaction
@@ -11,6 +12,7 @@ from units.piping.pumps import CentrifugalPump, Pump
 from units.piping.valves import CheckValve, EqualPercentageValve, Valve
 from units.separation.column import Column
 from units.separation.flash import Flash, RaoultFlash
+from units.separation.settler import Settler
 from units.streams.boundaries import Feed, Product
 from units.streams.junctions import Mixer, Splitter
 from units.streams.ports import HeatPort, Inlet, Outlet
@@ -35,6 +37,7 @@ __all__ = [
     "CheckValve",
     "Column",
     "ConicalTank",
+    "Constants",
     "DeadTime",
     "EqualPercentageValve",
     "Exchanger",
@@ -61,6 +64,7 @@ __all__ = [
     "RaoultFlash",
     "Reaction",
     "Sensor",
+    "Settler",
     "ShapedTank",
     "SphericalTank",
     "Splitter",

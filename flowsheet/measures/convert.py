@@ -9,13 +9,14 @@ from collections.abc import Iterable, Mapping, Set
 from contextlib import suppress
 from datetime import timedelta
 from decimal import Decimal
+from fractions import Fraction
 from typing import Any, Protocol, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
 from flowsheet.errors import ModelError
-from flowsheet.measures.catalogue import Measure, of_quantity, read
+from flowsheet.measures.catalogue import Measure, of_quantity, product, read
 from flowsheet.measures.dimensions import declared, describe, sentence, shown
 from flowsheet.measures.grammar import Unreadable, split_number, tidy
 
@@ -207,7 +208,7 @@ def _in_si(number: Any, given: Measure, measure: str, name: str, difference: boo
         if given.dimension != wanted.dimension:
             raise Unreadable(
                 f"it has the wrong dimension. It is {_kind(describe(dict(given.dimension)))}, "
-                f"and must be {_kind(measure.removeprefix('delta_'))}"
+                f"and must be {_kind(measure.removeprefix('delta_'))}" + _of_bases(given, wanted)
             )
         difference = difference or wanted.difference
         if given.difference and not difference and measure in ABSOLUTE:
@@ -217,6 +218,17 @@ def _in_si(number: Any, given: Measure, measure: str, name: str, difference: boo
                 f"A quantity that is a difference is declared in 'delta_{measure}'"
             )
     return number * given.beside(measure).factor + (0.0 if difference else given.offset)
+
+
+def _of_bases(given: Measure, wanted: Measure) -> str:
+    """Advice for a value that only a molar mass keeps from fitting."""
+    ratio = dict(product([(given, Fraction(1)), (wanted, Fraction(-1))]).dimension)
+    if ratio.keys() != {"kg", "mol"} or ratio["kg"] != -ratio["mol"]:
+        return ""
+    return (
+        ". One counts moles, and the other mass: convert it by the molar mass, or see that the "
+        "`Liquid` has the `basis` that you mean"
+    )
 
 
 def _kind(measure: str) -> str:

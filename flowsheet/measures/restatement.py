@@ -107,6 +107,7 @@ def _warn_of_misfits(
         target = _meaning(label)
         # Whoever asks for g/L means the concentrations, and not the fluid's density.
         for_species = _MASS_CONCENTRATION.fullmatch(tidy(label)) and "mol/m^3" in others
+        by_moles = target.dimension == declared("mol/m^3").dimension
         measures = others if for_species else others | densities
         if target.difference:
             measures = measures - ABSOLUTE.keys()
@@ -116,6 +117,11 @@ def _warn_of_misfits(
             warn(
                 f"{label!r} fits no concentration here: they are in mol/m^3, and stay so. Give a "
                 "measure such as 'mol/L', and multiply by the molar mass."
+            )
+        elif by_moles and "kg/m^3" in others:
+            warn(
+                f"{label!r} fits no concentration here: they are in kg/m^3, and stay so. Give a "
+                "measure such as 'g/L', and divide by the molar mass."
             )
         else:
             kind = "a difference in " * target.difference + describe(dict(target.dimension))

@@ -168,6 +168,19 @@ def separator(make, idle):
     return rig
 
 
+def settler():
+    fluid = solution()
+    feed, product = ends(fluid)
+    unit = u.Settler(
+        "unit", fluid, solids={"A": "30 g/mol"}, area=1, height=1, F_underflow=5e-4, **START
+    )
+    plant = line(feed, valve(fluid), unit)
+    plant.connect(unit.overflow, product)
+    plant.connect(unit.underflow, u.Product("sludge", fluid))
+    rig = by_pressure(plant, ("reverse",))
+    return rig._replace(zero=rig.zero | {"unit.F_underflow": 0})
+
+
 def block(kind, **settings):
     def rig():
         fluid = solution()
@@ -216,6 +229,7 @@ RIGS = {
         lambda f: u.Column("unit", f, **COLUMN, tau=2, T=330),
         ["unit.L", "unit.V", "unit.D", "unit.B"],
     ),
+    u.Settler: settler,
     u.Sensor: block(u.Sensor, tau=2),
     u.DeadTime: block(u.DeadTime, tau=2),
     u.LeadLag: block(u.LeadLag, lead=1, lag=2),

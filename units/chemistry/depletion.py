@@ -7,29 +7,29 @@ straight line through zero, which also pulls back what has fallen a hair below.
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import reduce
 
 import casadi
 from casadi import SX, fmax, fmin, if_else, substitute
 
 from flowsheet import Unit, usually
-from units.chemistry.fluids import BySpecies
+from units.chemistry.fluids import BySpecies, Fluid
 
 
 class Concentrations(BySpecies[SX]):
     """Those in a vessel."""
 
-    def __init__(self, vessel: Unit, symbols: Iterable[tuple[str, SX]]) -> None:
+    def __init__(self, vessel: Unit, fluid: Fluid, symbols: Iterable[tuple[str, SX]]) -> None:
         super().__init__(symbols)
-        self._vessel = vessel
+        self._vessel, self.fluid = vessel, fluid
         self._resolutions: dict[str, SX] = {}
 
     def resolution(self, species: str) -> SX:
         """The least concentration that counts. The engine knows it by its name, and sets it."""
         if species not in self._resolutions:
-            name = f"c[{species}].resolution"
-            self._resolutions[species] = self._vessel.parameter(name, 0, "delta_mol/m^3", low=0)
+            name, measure = f"c[{species}].resolution", f"delta_{self.fluid.measure(species)}"
+            self._resolutions[species] = self._vessel.parameter(name, 0, measure, low=0)
         return self._resolutions[species]
 
 
@@ -39,6 +39,8 @@ def mass_action(
     """k Π c^order, which ends when one of the species `consumed` does, whatever its order."""
     rate, consumed = constant, set(consumed)
     steep = {s for s, order in orders.items() if 0 < order < 1 or (order == 0 and s in consumed)}
+    if isinstance(c, Concentrations):  # a signed species does not run out
+        steep -= {s for s in c.fluid.signed if orders.get(s) == 0}
     if not steep or not isinstance(c, Concentrations):
         for species, order in orders.items():
             rate = rate * _power(c[species], order)
@@ -48,7 +50,7 @@ def mass_action(
         own = c[species]
         plain = plain * own**order
         if species not in steep:
-            rate = rate * if_else(own >= 0, own**order, 0) if order else rate
+            rate = rate * _factor(own, order, species in c.fluid.signed) if order else rate
             continue
         least = c.resolution(species)
         rate = rate * fmax(own, least) ** order
@@ -57,16 +59,20 @@ def mass_action(
     return usually(plain, rate * fmin(reduce(fmin, shares), 1))
 
 
-def rounded_off(rate: SX, c: Mapping[str, SX], coefficients: Mapping[str, float]) -> SX:
+def rounded_off(rate: SX, c: Mapping[str, SX], consumed: Collection[str]) -> SX:
     """Any law, made safe where it takes a root or a fractional power of a concentration."""
     if not isinstance(rate, SX) or not isinstance(c, Concentrations):
         return rate
     bases = list(_bases_of_roots(rate))
-    steep = [s for s in c if any(_vanishes_with(base, c[s]) for base in bases)]
+    steep = [
+        s
+        for s in c
+        if s not in c.fluid.signed and any(_vanishes_with(base, c[s]) for base in bases)
+    ]
     if not steep:
         return rate
     # Those without which nothing reacts share one throttle. The others are interpolated singly.
-    needed = [s for s in steep if coefficients.get(s, 0) < 0 and _vanishes_with(rate, c[s])]
+    needed = [s for s in steep if s in consumed and _vanishes_with(rate, c[s])]
     exact, shares = rate, []
     for species in steep:
         own, least = c[species], c.resolution(species)
@@ -85,6 +91,10 @@ def _power(c: SX, order: float) -> SX:
         return c
     # A fractional power has no value below zero, where a solver may well look.
     return c**order if float(order).is_integer() else usually(c**order, if_else(c > 0, c**order, 0))
+
+
+def _factor(c: SX, order: float, signed: bool) -> SX:
+    return _power(c, order) if signed else if_else(c >= 0, c**order, 0)
 
 
 def _vanishes_with(term: SX, c: SX) -> bool:

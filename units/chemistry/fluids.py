@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 from casadi import SX
 
 from flowsheet import ModelError, Shared, Value, unknown_name
+from units.chemistry.basis import AMOUNT, checked_basis
 
 T = TypeVar("T")
 
@@ -28,6 +29,8 @@ class Fluid(Shared):
 
     has_temperature: bool
     is_gas = False
+    signed: frozenset[str] = frozenset()
+    _by_mass: frozenset[str] = frozenset()
 
     def __init__(self, name: str, species: Iterable[str]) -> None:
         super().__init__(name)
@@ -39,6 +42,18 @@ class Fluid(Shared):
                 raise ModelError(f"Each species of `{name}` needs a name, but one is {one!r}.")
             if one in self.species[:k]:
                 raise ModelError(f"`{name}` lists the species `{one}` twice.")
+
+    def basis_of(self, species: str) -> str:
+        """What a species is counted by: "mole" or "mass"."""
+        return "mass" if species in self._by_mass else "mole"
+
+    def measure(self, species: str) -> str:
+        """That of a species' concentration."""
+        return f"{AMOUNT[self.basis_of(species)]}/m^3"
+
+    def least(self, species: str) -> float | None:
+        """The lower limit of a species' concentration, if it has one."""
+        return None if species in self.signed else 0
 
     def by_species(self, given: Mapping[str, Value] | None, where: str) -> dict[str, Value]:
         """A value for each species: those given, and 0 for the rest."""
@@ -71,6 +86,10 @@ class Liquid(Fluid):
     Without a `heat_capacity` it has no temperature, and its units have no energy balance.
     The dynamic `viscosity` is for a pipe's friction.
 
+    Concentrations are in mol/m³, or with `basis="mass"` in kg/m³, which is g/L. A mapping sets the
+    basis by species, and those that it leaves out are in moles. The species in `signed` may be
+    negative, as alkalinity or a reaction invariant may.
+
     Parameters: `density`, `heat_capacity`, `viscosity`.
     """
 
@@ -81,9 +100,24 @@ class Liquid(Fluid):
         *,
         density: Value = 1000,
         heat_capacity: Value | None = None,
+        basis: str | Mapping[str, str] = "mole",
+        signed: Iterable[str] = (),
         viscosity: Value | None = None,
     ) -> None:
         super().__init__(name, species)
+        if isinstance(basis, Mapping):
+            for s, own in basis.items():
+                self.require(s, f"{name}.basis")
+                checked_basis(own, f"{name}.basis[{s}]")
+        else:
+            basis = dict.fromkeys(self.species, checked_basis(basis, f"{name}.basis"))
+        self._by_mass = frozenset(s for s, own in basis.items() if own == "mass")
+        names = (
+            [signed] if isinstance(signed, str) or not isinstance(signed, Iterable) else [*signed]
+        )
+        for s in names:
+            self.require(s, f"{name}.signed")
+        self.signed = frozenset(names)
         self.density: SX = self.parameter("density", density, "kg/m^3", positive=True)
         self.has_temperature = heat_capacity is not None
         self.heat_capacity: SX | None = None

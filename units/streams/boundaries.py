@@ -37,7 +37,7 @@ class Boundary(Unit):
         if not molar:
             if c is not None:
                 self.c = BySpecies(
-                    (s, declare(f"c[{s}]", value, "mol/m^3", low=0))
+                    (s, declare(f"c[{s}]", value, fluid.measure(s), low=fluid.least(s)))
                     for s, value in fluid.by_species(c, f"{name}.c").items()
                 )
                 self._sent |= {f"c[{s}]": value for s, value in self.c.items()}

@@ -97,7 +97,7 @@ class Chains(SubFlowsheet):
         """Refuse here, in the group's name, what its first cell would refuse in its own."""
         require_fluid(fluid, Liquid, f"`{self.name}`")
         for s, value in fluid.by_species(c0, f"{self.name}.c0").items():
-            if to_si(value, "mol/m^3", f"{self.name}.c0[{s}]") < 0:
+            if to_si(value, fluid.measure(s), f"{self.name}.c0[{s}]") < 0 and s not in fluid.signed:
                 raise ModelError(f"`{self.name}.c0[{s}]` cannot be negative.")
         if T0 is not None:
             fluid.require_temperature(where := f"{self.name}.T0{side}")

@@ -10,7 +10,7 @@ from flowsheet import Balance, Equation, ModelError, Relation, Value, to_si
 from units.chemistry.depletion import Concentrations
 from units.chemistry.fluids import GAS_CONSTANT, BySpecies, require_fluid
 from units.chemistry.molar import IdealGas, mole_fractions
-from units.chemistry.reactions import Reaction, runnable
+from units.chemistry.reactions import Reaction, on_one_basis, runnable
 from units.streams.boundaries import ATMOSPHERE
 from units.streams.manifold import Manifold
 from units.streams.ports import Contents, HeatPort, Stream, total
@@ -62,6 +62,7 @@ class GasVessel(Manifold):
         moles = pressure / (GAS_CONSTANT * temperature)
         self.c = Concentrations(
             self,
+            fluid,
             (
                 (s, self.variable(f"c[{s}]", "mol/m^3", start=y * moles, low=0))
                 for s, y in fluid.fractions(y0, f"{name}.y0").items()
@@ -75,9 +76,8 @@ class GasVessel(Manifold):
         self.y = BySpecies((s, self.variable(f"y[{s}]", "1")) for s in fluid.species)
         self.wall = self.port("wall", HeatPort())
         self.reactions = runnable(reactions, fluid, name, has_temperature=True)
-        self.rate = {
-            r.name: self.variable(f"rate[{r.name}]", "mol/(m^3*s)") for r in self.reactions
-        }
+        self.rate = {r.name: self.variable(f"rate[{r.name}]", r.measure) for r in self.reactions}
+        self._on_one_basis = on_one_basis(self.reactions, fluid)
         if self.reactions:
             self.T_ref = self.parameter("T_ref", STANDARD_TEMPERATURE, "K", positive=True)
 

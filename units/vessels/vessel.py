@@ -10,7 +10,7 @@ from casadi import SX
 from flowsheet import Equation, Limit, ModelError, Relation, Value
 from units.chemistry.depletion import Concentrations
 from units.chemistry.fluids import Liquid, require_fluid
-from units.chemistry.reactions import Reaction, runnable
+from units.chemistry.reactions import Reaction, on_one_basis, runnable
 from units.streams.junctions import blend
 from units.streams.manifold import Manifold
 from units.streams.ports import HeatPort, Inlet, total
@@ -49,8 +49,14 @@ class Vessel(Manifold):
         fluid, starts = self.fluid, self.fluid.by_species(c0, f"{self.name}.c0")
         self.c = Concentrations(
             self,
+            fluid,
             (
-                (s, self._state(f"c[{s}]", "mol/m^3", None if c0 is None else start))
+                (
+                    s,
+                    self._state(
+                        f"c[{s}]", fluid.measure(s), None if c0 is None else start, fluid.least(s)
+                    ),
+                )
                 for s, start in starts.items()
             ),
         )
@@ -72,14 +78,13 @@ class Vessel(Manifold):
         if has_temperature and walled:
             self._wall = self.port("wall", HeatPort())
         self.reactions = runnable(reactions, fluid, self.name, has_temperature=has_temperature)
-        self.rate = {
-            r.name: self.variable(f"rate[{r.name}]", "mol/(m^3*s)") for r in self.reactions
-        }
+        self.rate = {r.name: self.variable(f"rate[{r.name}]", r.measure) for r in self.reactions}
+        self._on_one_basis = on_one_basis(self.reactions, fluid)
 
-    def _state(self, name: str, measure: str, start: Value | None) -> SX:
+    def _state(self, name: str, measure: str, start: Value | None, low: float | None = 0) -> SX:
         entering = [inlet.carried[name] for inlet in self.inlets] if start is None else []
         guess = blend([inlet.F for inlet in self.inlets], entering) if entering else None
-        return self.variable(name, measure, start=start, low=0, guess=guess)
+        return self.variable(name, measure, start=start, low=low, guess=guess)
 
     def _wall_temperature(self) -> Iterator[Relation]:
         if self._wall is not None:
@@ -111,15 +116,13 @@ class Vessel(Manifold):
             yield Equation(f"kinetics[{r.name}]", self.rate[r.name], r.rate(self.c, T))
 
     def _extents(self, V: SX) -> dict[Reaction, SX]:
-        """V r: the moles that each reaction turns over in a second."""
+        """V r: the moles or the mass that each reaction turns over in a second."""
         return {reaction: V * self.rate[reaction.name] for reaction in self.reactions}
 
 
 def formed(species: str, extents: Mapping[Reaction, SX]) -> SX | int:
     """V Σ ν r"""
-    return total(
-        r.coefficients[species] * x for r, x in extents.items() if r.coefficients.get(species)
-    )
+    return total(r.coefficients[species] * x for r, x in extents.items() if r.changes(species))
 
 
 def heat_released(extents: Mapping[Reaction, SX]) -> SX | int:

@@ -41,7 +41,7 @@ def _times(results: Results) -> str:
         row += [cell for work in WORKS for cell in cells(key._replace(what=work))]
         rows.append([*row, f"{peak / 1e6:,.0f} MB" if peak else "–"])
     works = ["Simulation", "Error", "Steady state", "Error", "Linearization", "Error"]
-    return _table(["N", "Tool", "Build", *works, "Memory"], rows)
+    return table(["N", "Tool", "Build", *works, "Memory"], rows)
 
 
 def _verdicts(results: Results, targets: Sequence[Target]) -> str:
@@ -50,7 +50,7 @@ def _verdicts(results: Results, targets: Sequence[Target]) -> str:
             return f"{results.figures[key] / 1e6:,.0f} MB"
         if key.what.startswith("sweep"):
             return _time(results.timings[key])
-        return _duration(results.figures[key])
+        return duration(results.figures[key])
 
     rows = []
     for target in targets:
@@ -61,23 +61,23 @@ def _verdicts(results: Results, targets: Sequence[Target]) -> str:
         figures = " / ".join(figure(key) for key in (target.over, target.under) if key)
         verdict = "met" if target.is_met(ratio) else "**missed**"
         rows.append([target.text, figures, f"{ratio:,.2f}", bound, verdict])
-    return _table(["Target", "Figures", "Ratio", "Bound", "Verdict"], rows)
+    return table(["Target", "Figures", "Ratio", "Bound", "Verdict"], rows)
 
 
 def _time(timing: Timing, *, first: bool = True) -> str:
     if not timing.seconds:
         return timing.failure or "–"
-    best = _duration(min(timing.seconds))
-    return f"{best} ({_duration(timing.seconds[0])})" if first else best
+    best = duration(min(timing.seconds))
+    return f"{best} ({duration(timing.seconds[0])})" if first else best
 
 
-def _duration(seconds: float) -> str:
+def duration(seconds: float) -> str:
     rounded = float(f"{seconds:.3g}")
     scale, measure = (1, "s") if rounded >= 1 else (1e3, "ms") if rounded >= 1e-3 else (1e6, "µs")
     return f"{rounded * scale:.3g} {measure}"
 
 
-def _table(header: list[str], rows: list[list[str]]) -> str:
+def table(header: list[str], rows: list[list[str]]) -> str:
     lines: Iterable[list[str]] = [header, ["---"] * len(header), *rows] if rows else []
     return "\n".join(f"| {' | '.join(line)} |" for line in lines)
 

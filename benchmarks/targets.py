@@ -30,9 +30,6 @@ def _targets() -> Iterator[Target]:
     def ours(stages: int, what: str) -> Key:
         return Key("flowsheet", stages, what)
 
-    for n, bound in (30, 1.5), (300, 1.2), (3000, 1.2):
-        text = f"Simulation, N = {n:,}: ours / CasADi by hand"
-        yield Target("simulation", text, ours(n, "simulate"), Key("casadi", n, "simulate"), bound)
     for peer in "control", "pathsim", "do-mpc", "gekko":
         text = f"Simulation, N = 30: {TOOLS[peer].title} / ours"
         yield Target("peers", text, Key(peer, 30, "simulate"), ours(30, "simulate"), 10, True)

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from benchmarks import problem, reference
+from benchmarks import problem, races, reference
 from benchmarks.measure import Key, Results
 from benchmarks.report import report
 from benchmarks.runner import Timing
-from benchmarks.targets import TARGETS
+from benchmarks.targets import Target
 from benchmarks.tools import casadi_loop, ours, scipy_banded
 
 
@@ -53,4 +53,21 @@ def test_only_a_right_answer_meets_a_target(seconds, error, verdict):
     results = Results()
     results.add(Key("flowsheet", 30, "simulate"), Timing([9, seconds], error))
     results.add(Key("casadi", 30, "simulate"), Timing([9, 1], 1e-8))
-    assert verdict in report(results, TARGETS[:1]).splitlines()[-1]
+    target = Target("", "", *results.timings, 1.5)
+    assert verdict in report(results, [target]).splitlines()[-1]
+
+
+def test_a_race_is_run_at_equal_error():
+    exact = np.ones(3)
+    race = races.Race(
+        "p",
+        exact,
+        lambda rtol: (1e-9 / rtol, exact + rtol),
+        {"peer": lambda: (0.004, exact + 2e-6)},
+    )
+    assert next(races.rows(race, 1))[-3:] == ["1e-06", "1e-06", "0.25"]
+
+
+def test_the_thermostat_follows_its_closed_form():
+    run = races.thermostat.build().simulate(races.thermostat.TIMES)
+    assert run["tank.T"] == pytest.approx(races.thermostat.exact()[:, 0], rel=1e-8)

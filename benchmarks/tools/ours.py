@@ -30,8 +30,8 @@ class Cascade:
         names, values = [*self.names, *self.model.inputs], [*start(self.stages), *INPUTS]
         return self.model.evaluate(dict(zip(names, values, strict=True)))
 
-    def simulate(self) -> Callable[[], Floats]:
-        run = self.model.simulate(TIMES, start=self.start, rtol=RTOL, atol=ATOL)
+    def simulate(self, rtol: float = RTOL) -> Callable[[], Floats]:
+        run = self.model.simulate(TIMES, start=self.start, rtol=rtol, atol=ATOL * rtol / RTOL)
         return lambda: np.column_stack([run[name] for name in self.names])
 
     def steady_state(self) -> Callable[[], Floats]:

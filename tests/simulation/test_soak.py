@@ -3,7 +3,7 @@
 import pytest
 from soak import outcome
 
-EMPTY_TANKS_WITH_LOOPS, CONES, STARVED_PIPES = [71, 367, 433], [56, 249, 551], [92, 228, 632]
+EMPTY_TANKS_WITH_LOOPS, CONES, STARVED_PIPES = [71, 367, 433], [56, 249, 551, 753], [92, 228, 632]
 
 
 @pytest.mark.parametrize("seed", [*range(7, 27), *EMPTY_TANKS_WITH_LOOPS, *CONES, *STARVED_PIPES])

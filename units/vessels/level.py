@@ -99,7 +99,8 @@ class Spill:
         )  # a hair below the brim, beyond the reach of roundoff
         yield Equation("overflow", self.F, usually(0, if_else(full, fmax(excess, 0), 0)))
         spills = usually(0, logic_and(full, excess > LEAST_RISE * vessel._mean_section()))
-        yield When("spills over", spills, {vessel.h: height}, at_start=True)
+        # Never downwards: that would draw more from a neighbour at the same level, without end.
+        yield When("spills over", spills, {vessel.h: fmax(vessel.h, height)}, at_start=True)
         reason = f"`{vessel.name}.h` cannot be above `{vessel.name}.height`."
         yield Limit("brim", height - vessel.h, reason)
 

@@ -11,6 +11,7 @@ from flowsheet.errors import (
     warn,
 )
 from flowsheet.exchange.storage.files import load, save
+from flowsheet.fitting.data import Data
 from flowsheet.language.calls import checked_arguments
 from flowsheet.language.expressions import delay, der, usually
 from flowsheet.language.network import SubFlowsheet
@@ -35,6 +36,7 @@ __all__ = [
     "Balance",
     "Branch",
     "Caution",
+    "Data",
     "Equation",
     "Facts",
     "Flowsheet",

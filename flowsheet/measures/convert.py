@@ -98,6 +98,32 @@ def to_si_array(
         raise _refusal(values, name, cause) from None
 
 
+def column_in_si(
+    values: NDArray[np.float64], stated: str, measure: str, name: str
+) -> NDArray[np.float64]:
+    """Numbers that share the measure `stated`, or are SI without one, in `measure`. NaN stays."""
+    if not stated:
+        return values.copy()
+    try:
+        _check_basis(stated, measure, name)
+        return np.asarray(_in_si(values, _as_meant(stated, measure, name), measure, name, False))
+    except Unreadable as cause:
+        raise ModelError(f"`{name}` cannot be in {shown(stated)}: {sentence(cause)}") from None
+
+
+def column_measure(stated: str, name: str) -> str:
+    """The SI measure of numbers that are in `stated`. It is empty if that is."""
+    if not stated:
+        return ""
+    try:
+        if not isinstance(stated, str):
+            raise Unreadable("it is not text")
+        given = _as_meant(stated, "", name)
+    except Unreadable as cause:
+        raise ModelError(f"`{name}` cannot be in {shown(stated)}: {sentence(cause)}") from None
+    return "delta_" * given.difference + describe(dict(given.dimension))
+
+
 def flow_coefficient(value: object, name: str, *, trade: bool) -> float:
     """A valve's coefficient in m³/s/√Pa, for a liquid as dense as water.
 

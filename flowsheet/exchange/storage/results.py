@@ -15,6 +15,7 @@ from flowsheet import errors
 from flowsheet.compiler.pipeline import IllPosedError
 from flowsheet.errors import FlowsheetError, SolveError
 from flowsheet.exchange.storage import runs, standard
+from flowsheet.fitting.data import Data, Recorded
 from flowsheet.linear.labelled import Labelled, Labels
 from flowsheet.linear.margins import Margins, Ultimate
 from flowsheet.linear.model import LinearModel
@@ -165,6 +166,23 @@ def _table_fields(table: signals.Table) -> Fields:
     return {"times": table._times, "values": values, "hold": table._hold}
 
 
+def _data_fields(data: Data) -> Fields:
+    return {
+        "t": data._times if data._timed else None,
+        "columns": data._columns,
+        "stated": data._stated,
+        "measures": list(data._restatement.targets),
+        **_read(data, "notes name"),
+    }
+
+
+def _build_data(fields: Fields) -> Data:
+    about = {"measures": fields["stated"], "notes": fields["notes"], "name": fields["name"]}
+    data = Data(fields["t"], fields["columns"], **about)
+    data._restatement = Restatement(tuple(fields["measures"]))
+    return data
+
+
 def _build_quantity(fields: Fields) -> Any:
     import pint
     from pint.util import UnitsContainer
@@ -243,6 +261,12 @@ KINDS = {
     "sine": _record(signals.Sine, "amplitude period"),
     "sum of signals": _record(signals._Sum, "one other"),
     "table": Kind("Table", _table_fields, lambda fields: signals.Table(**fields)),
+    "data": Kind("Data", _data_fields, _build_data),
+    "recorded signal": Kind(
+        "Recorded",
+        lambda signal: {**_table_fields(signal), "measure": signal._measure},
+        lambda fields: Recorded(**fields),
+    ),
     "error": Kind("Exception", _error_fields, _build_error),
     "sparse matrix": Kind(
         "csr_array", lambda matrix: _read(matrix, "data indices indptr shape"), _build_matrix

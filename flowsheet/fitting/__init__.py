@@ -1,0 +1,1 @@
+"""Measured data, and fitting a plant to it."""

@@ -13,7 +13,7 @@ MARK = "<!-- What follows is written by docs/units_reference.py from the docstri
 END = "<!-- What follows is written by hand. -->\n"
 SECTIONS = {
     "Fluids and reactions": "Liquid Mixture Antoine IdealGas Reaction Arrhenius Constants",
-    "Feeds, products and junctions": "Feed Product Mixer Splitter",
+    "Feeds, products and junctions": "Feed Product Mixer Splitter Node",
     "Flow": "Valve EqualPercentageValve CheckValve Pump CentrifugalPump Pipe",
     "Tanks and reactors": "Tank ConicalTank SphericalTank ShapedTank CSTR Batch FedBatch PlugFlow",
     "Heat": "Jacket Heater Surroundings ThermalMass Exchanger",

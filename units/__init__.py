@@ -7,6 +7,7 @@ from units.chemistry.reactions import Arrhenius, Reaction
 from units.control.blocks import DeadTime, LeadLag, Sensor, TransferFunction
 from units.control.controllers import PID, OnOff
 from units.piping.gas_valve import GasValve
+from units.piping.node import Node
 from units.piping.pipe import Pipe
 from units.piping.pumps import CentrifugalPump, Pump
 from units.piping.valves import CheckValve, EqualPercentageValve, Valve
@@ -55,6 +56,7 @@ __all__ = [
     "Liquid",
     "Mixer",
     "Mixture",
+    "Node",
     "OnOff",
     "Outlet",
     "Pipe",

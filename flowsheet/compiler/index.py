@@ -13,6 +13,7 @@ from scipy.sparse import csr_array
 from flowsheet.compiler.aliases import DAE, Unknown
 from flowsheet.compiler.flat import Label
 from flowsheet.compiler.pantelides import pantelides
+from flowsheet.compiler.sums import with_sums_shown
 from flowsheet.compiler.symbolic import (
     Floats,
     Indices,
@@ -146,7 +147,7 @@ def _is_plain_rate(dae: DAE, label: Label) -> bool:
 
 def reduce_index(first: Residuals) -> Reduced:
     """Add the derivatives of the equations that Pantelides' algorithm finds."""
-    dae = first.dae
+    dae, first = first.dae, with_sums_shown(first)
     times, highest = pantelides(first.signature(first.incidence))
     if not times.any():
         return Reduced(first, times, highest, dae.in_holdups)

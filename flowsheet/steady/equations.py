@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
+from flowsheet.errors import SolveError
 from flowsheet.numeric.balances import unclosed
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.limits import Limits, Tolerances, checked_values
@@ -187,6 +188,6 @@ def integrate_to_rest(
                     args[:] = polished
                     return True
                 mark, marked = solver.t, args[free]
-    except (ValueError, RuntimeError):  # SciPy met a NaN, or has reached the end of time
+    except (ValueError, RuntimeError, SolveError):  # a NaN, the end of time, or a loop with no root
         pass
     return False

@@ -33,8 +33,17 @@ from flowsheet.steady.equations import (
     violation,
 )
 from flowsheet.steady.failure import no_steady_state
+from flowsheet.steady.inertia import at_rest, first_arguments, without_inertia
 from flowsheet.steady.inventories import inventories
-from flowsheet.steady.roots import LARGEST_TESTED, NO_STATES, TRACE, Roots, effort, other_states
+from flowsheet.steady.roots import (
+    FEW_STATES,
+    LARGEST_TESTED,
+    NO_STATES,
+    TRACE,
+    Roots,
+    effort,
+    other_states,
+)
 
 
 def initial_guess(
@@ -45,7 +54,8 @@ def initial_guess(
     if isinstance(guess, Point):
         return args, system.states
     slots = list(read(system, guess, "guess"))
-    return args, np.intersect1d(system.slot_function(slots).used if slots else [], system.states)
+    used = system.slot_function(slots).used if slots else NO_STATES
+    return args, np.intersect1d(used, system.states)
 
 
 def find_steady_state(system: System, start: Floats, guessed: Indices) -> Floats:
@@ -86,6 +96,31 @@ def as_it_settles(system: System, start: Floats, args: Floats) -> Floats:
 
 
 def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
+    """A steady state, for which the plant without its inertia shows the way if it has any."""
+    if (plain := without_inertia(system)) is None:
+        return _best_root(system, start, guessed)
+    kept = plain.states[np.isin(plain.slots_at(plain.states), system.slots_at(guessed))]
+    if len(kept) < len(guessed) and _is_near_a_root(system, start):
+        return _best_root(system, start, guessed)
+    try:
+        rest = _best_root(plain, first_arguments(system, start, plain), kept)
+        plain.everything(rest)  # which solves the loops that no state needs
+    except SolveError:
+        # Without friction, for one, only inertia keeps the flows determined.
+        with at_most(np.inf if len(system.states) <= FEW_STATES else 1000):
+            return _best_root(system, start, guessed)
+        raise
+    return _best_root(system, at_rest(plain, rest, system, start), guessed)
+
+
+def _is_near_a_root(system: System, start: Floats) -> bool:
+    args, search = start.copy(), search_space(system, steady_unknowns(system), start)
+    with at_most(200):
+        return newton(steady_equations(system), args, search) and not violation(system, args)
+    return False
+
+
+def _best_root(system: System, start: Floats, guessed: Indices) -> Floats:
     equations, search = (
         steady_equations(system),
         search_space(system, steady_unknowns(system), start),

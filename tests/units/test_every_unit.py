@@ -99,9 +99,9 @@ def check_valve():
     return passage(u.CheckValve, Cv=1e-5, cracking=100)()._replace(flow=None)
 
 
-def mixer():
+def mixer(kind=u.Mixer):
     fluid = solution()
-    (feed, product), unit = ends(fluid), u.Mixer("unit", fluid)
+    (feed, product), unit = ends(fluid), kind("unit", fluid, inlets=2)
     witness = u.CSTR("witness", fluid, V=0.01, **START)
     plant = line(feed, valve(fluid), unit, witness, valve(fluid, "drain"), product)
     plant.connect(u.Feed("side", fluid, p=ATM, **COLD), valve(fluid, "branch"), unit)
@@ -205,6 +205,7 @@ RIGS = {
     u.Pump: pump,
     u.CentrifugalPump: centrifugal_pump,
     u.Mixer: mixer,
+    u.Node: lambda: mixer(u.Node),
     u.Splitter: splitter,
     u.Tank: level(u.Tank, area=0.1, height=1),
     u.ConicalTank: level(u.ConicalTank, diameter=0.5, height=1),

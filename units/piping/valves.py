@@ -155,17 +155,23 @@ class CheckValve(RatedValve):
         seated = (1 - self.leak) * usually(lifted, fmax(lifted, 0))
         law = self.Cv * (seated + self.leak * self._root())
         trickle = self.Cv * BAND**0.5
-        inlet.seat = Seat(if_else(self.F > 0, 1 - self.F / fmax(self.F, trickle), 1))
+        nearness = if_else(self.F > 0, (1 - self.F / fmax(self.F, trickle)) * inlet.supply, 1)
+        against = if_else(trickle < self.F, self.Cv * fmin(lifted, 0), 0)
+        inlet.seat = Seat(nearness, guide=against)
         yield Equation("flow", self.F, law + usually(0, inlet.overrun))
 
 
 def root_of_drop(inlet: Inlet, outlet: Outlet, boost: SX | float = 0, scale: SX | int = 1) -> SX:
     """√(scale · (Δp + boost)) across a unit, with its sign, throttled as its source runs dry."""
     drop = inlet.p - outlet.p + boost
-    supply = if_else(
+    return sqrt(SX(scale)) * usually(sqrt(drop), throttle(inlet, outlet, drop) * signed_root(drop))
+
+
+def throttle(inlet: Inlet, outlet: Outlet, drop: SX) -> SX:
+    """The share of its flow that a drop drives, which falls to 0 as its source runs dry."""
+    return if_else(
         drop >= 0, fmax(inlet.supply, inlet.coasts), fmax(outlet.back.supply, outlet.coasts)
     )
-    return sqrt(SX(scale)) * usually(sqrt(drop), supply * signed_root(drop))
 
 
 def signed_root(drop: SX, band: float = BAND) -> SX:

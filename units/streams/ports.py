@@ -70,6 +70,8 @@ class Stream(Port, Contents):
     flowing: Contents
     peer: Stream | None = None  # the port at the other end of the link
     seat: inertia.Seat | None = None  # a valve says here, on its inlet, how nearly it is shut
+    inert_flow: SX | None = None  # a pipe says here, on its inlet, which flow is in its holdup
+    is_tapped = False  # a tee says here that it gives off a flow besides those of its ports
 
     def __init__(self, fluid: Fluid, *, two_way: bool = False) -> None:
         self.fluid = require_fluid(fluid, Fluid, f"An {self.direction}let")
@@ -114,6 +116,11 @@ class Stream(Port, Contents):
     def blocked(self) -> SX:
         """1 while a valve in the same line is shut, and else 0."""
         return self.variable("blocked", "1", listed=False)
+
+    @cached_property
+    def blow(self) -> SX:
+        """The flow's rate of change while valves beyond a tee stop it at once, and else 0."""
+        return self.variable("blow", "m^3/s^2", listed=False)
 
     def mismatch(self, other: Port) -> str | None:
         if not isinstance(other, Stream):
@@ -188,6 +195,8 @@ class Outlet(Stream):
             yield Equation("overrun", inlet.overrun, inertia.overrun(inlet, inlet.seat, facts))
         if "blocked" in vars(inlet):
             yield Equation("blocked", inlet.blocked, inertia.is_blocked(inlet, facts))
+        if "blow" in vars(inlet):
+            yield Equation("blow", inlet.blow, inertia.blow(inlet, facts))
         # A flow that a limit keeps forward needs no switch, so a flow-driven plant has none.
         now = self.carried
         if not facts.never_negative(self.F):

@@ -20,7 +20,7 @@ Passage = tuple[str, str]
 End = tuple[Link, int]
 
 _FITTINGS = {"valve", "check_valve", "pump", "pipe", "exchanger", "jacket", "instrument"}
-_MINOR = _FITTINGS | {"feed", "product", "mixer", "splitter"}
+_MINOR = _FITTINGS | {"feed", "product", "mixer", "splitter", "node"}
 
 
 @dataclass

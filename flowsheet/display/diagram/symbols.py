@@ -201,6 +201,9 @@ _SYMBOLS = {
         _rectangle(Box(-40, -6, 40, 6), LIQUID) + _path("M-40 -10v20M40 -10v20", width=2.5), 40, 10
     ),
     "mixer": replace(_plain(_circle(10) + _path("M-5 0H5M0 -5V5"), 10, 10), caption_sides=CORNERS),
+    "node": replace(
+        _plain(_circle(10, LIQUID) + _circle(3, "currentColor"), 10, 10), caption_sides=CORNERS
+    ),
     "splitter": replace(
         _plain(_path("M-10 0L0 -10L10 0L0 10Z", METAL), 10, 10), caption_sides=CORNERS
     ),

@@ -159,6 +159,24 @@ def test_two_taps_on_one_pipe_shut():
     run = model.simulate([55, 120], start=model.steady_state(), inputs=inputs)
     assert (run.at(55)["pipe.F"], run.at(55)["tee.inlet.p"]) == (NONE, approx(ATM + LIFT))
     assert run.final["v1.F"] == approx(sqrt(LIFT / (FRICTION + VALVE)))
+    assert run.at(50.0001)["tee.inlet.p"] < ATM + LIFT
+
+
+def test_valves_side_by_side_between_two_pipes():
+    fluid, plant = water(), Flowsheet("bypass")
+    tee, join = u.Splitter("tee", fluid), u.Mixer("join", fluid)
+    plant.connect(u.Feed("main", fluid, p=6e5), pipe(fluid, "before", 0), tee)
+    for k, outlet in enumerate(tee.outlets):
+        plant.connect(outlet, u.Valve(f"v{k}", fluid, Kv=100), join)
+    plant.connect(join, pipe(fluid, "after", 0), u.Product("town", fluid, p=5e5))
+    model, resistance = plant.compile(), 2 * FRICTION + VALVE / 4
+    inputs = {f"v{k}.opening": Pulse(at=5, width=5, by=-1) for k in range(2)}
+    run = model.simulate([4, 8, 12], start=model.steady_state(), inputs=inputs)
+    rising = np.tanh(2 * sqrt(1e5 * resistance) / (2 * INERTANCE))
+    assert run.at(4)["after.F"] == approx(sqrt(1e5 / resistance))
+    assert (run.at(8)["after.F"], run.at(8)["tee.inlet.p"]) == (NONE, approx(6e5))
+    assert run.at(12)["after.F"] == approx(sqrt(1e5 / resistance) * rising)
+    assert run["tee.inlet.p"].max() == approx(6e5)
 
 
 class Basin(Unit):

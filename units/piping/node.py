@@ -1,0 +1,63 @@
+"""A node of a pipe network."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+from casadi import SX
+
+from flowsheet import Equation, ModelError, Relation, Value
+from units.chemistry.fluids import Fluid
+from units.streams.junctions import blend
+from units.streams.manifold import Manifold
+from units.streams.ports import Contents, Stream, total
+
+
+class Node(Manifold):
+    """Where any number of pipes meet at one pressure, and consumers draw a `demand`.
+
+        Σ F_in = Σ F_out + demand
+
+    Inlets and outlets only say which way counts as positive: each flow can reverse. What leaves is
+    the blend of what enters. With `outlets=0` and no demand, it is a dead end.
+
+    Variable: `p`. Parameter: `demand`, if given.
+    """
+
+    icon = "node"
+
+    def __init__(
+        self,
+        name: str,
+        fluid: Fluid,
+        *,
+        inlets: int = 1,
+        outlets: int = 1,
+        demand: Value | None = None,
+    ) -> None:
+        super().__init__(name, fluid, inlets, outlets)
+        if not self.inlets and not self.outlets:
+            raise ModelError(f"`{name}` needs at least one inlet or outlet.")
+        self.demand = SX(0)
+        if demand is not None:
+            self.demand = self.parameter("demand", demand, "m^3/s", low=0)
+            for port in *self.inlets, *self.outlets:
+                port.is_tapped = True
+        self.p = self.variable("p", "Pa", low=0)
+
+    def equations(self) -> Iterator[Relation]:
+        inlets, outlets = self.inlets, self.outlets
+        inflow, outflow = total(i.F for i in inlets), total(o.F for o in outlets)
+        yield Equation("flow", inflow, outflow + self.demand)
+        entering: dict[Stream, tuple[SX, Contents]] = {i: (i.F, i) for i in inlets}
+        entering |= {o: (-o.F, o.back) for o in outlets}
+        for port in entering:
+            yield Equation(f"{port.name}.pressure", port.p, self.p)
+            across = [other for other in entering if other.direction != port.direction]
+            beside = [other for other in entering if other is not port and other not in across]
+            # A dead end can give back only what it got.
+            flows, sources = zip(*(entering[p] for p in across + beside or [port]), strict=True)
+            prefix, sent = ("back.", port.back) if port.direction == "in" else ("", port)
+            for name, value in sent.carried.items():
+                mixed = blend(flows, [s.carried[name] for s in sources], usual=len(across) or None)
+                yield Equation(f"{port.name}.{prefix}{name}", value, mixed)

@@ -128,10 +128,10 @@ class Trajectory(Tabulated):
         return pd.DataFrame(self._shown(names), index=pd.Index(self.t, name="t"), columns=names)
 
     def plot(self, *keys: Any, ax: Axes | Sequence[Axes] | None = None) -> Figure:
-        """Plot some quantities, or the outputs, with a panel for each measure."""
+        """Plot some quantities, or the outputs, with a panel for each measure and size."""
         system = self._system
         measures = {name: self.measure(name) for name in system.labels(keys)}
-        figure, panels = panels_by_measure(system.flat.sketch.name, measures, ax)
+        figure, panels = panels_by_measure(system.flat.sketch.name, measures, ax, self.__getitem__)
         for panel, names in panels.items():
             for name in names:
                 panel.plot(*self._outline(name), label=plain(name))

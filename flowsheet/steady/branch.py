@@ -86,7 +86,7 @@ class Branch(Tabulated):
         """Plot some quantities, or the outputs: solid where stable, and dashed where not."""
         system = self.points[0]._system
         measures = {name: self.measure(name) for name in system.labels(keys)}
-        figure, panels = panels_by_measure(system.flat.sketch.name, measures, ax)
+        figure, panels = panels_by_measure(system.flat.sketch.name, measures, ax, self.__getitem__)
         along, stable = self[self.parameter], self.stable
         stretches = []
         for is_stable, group in groupby(

@@ -47,8 +47,8 @@ class Contents:
     def _declare_contents(self, port: Stream, prefix: str) -> None:
         listed = not prefix
         self.c = BySpecies(
-            (species, port.variable(f"{prefix}c[{species}]", "mol/m^3", listed=listed))
-            for species in port.fluid.species
+            (s, port.variable(f"{prefix}c[{s}]", port.fluid.measure(s), listed=listed))
+            for s in port.fluid.species
         )
         self.carried = {f"c[{species}]": c for species, c in self.c.items()}
         if port.fluid.has_temperature:

@@ -20,6 +20,7 @@ SECTIONS = {
     "Separation": "Flash RaoultFlash Column Settler",
     "Gas": "GasVessel GasValve",
     "Blocks and controllers": "Sensor DeadTime LeadLag TransferFunction PID OnOff",
+    "Sampling and recipes": "Sampler Noise Recipe Phase",
     "Ports": "Inlet Outlet HeatPort",
 }
 

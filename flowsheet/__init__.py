@@ -13,7 +13,7 @@ from flowsheet.errors import (
 from flowsheet.exchange.storage.files import load, save
 from flowsheet.fitting.data import Data
 from flowsheet.language.calls import checked_arguments
-from flowsheet.language.expressions import delay, der, usually
+from flowsheet.language.expressions import delay, der, every, usually
 from flowsheet.language.network import SubFlowsheet
 from flowsheet.language.port import Facts, Port
 from flowsheet.language.quantity import Role
@@ -65,6 +65,7 @@ __all__ = [
     "checked_arguments",
     "delay",
     "der",
+    "every",
     "flow_coefficient",
     "load",
     "save",

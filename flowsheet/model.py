@@ -13,11 +13,12 @@ from flowsheet.compiler.names import several
 from flowsheet.errors import ModelError, listing, warn
 from flowsheet.exchange import nonlinear
 from flowsheet.language.calls import entry_points
-from flowsheet.linear.linearize import cautions, linearization
+from flowsheet.linear.linearize import assumptions, cautions, linearization, phase_notes
 from flowsheet.linear.model import LinearModel
 from flowsheet.linear.open_loop import cut_open
 from flowsheet.measures import Value
 from flowsheet.numeric.check import Check, check
+from flowsheet.numeric.clocks import Clocks, unseen_advice
 from flowsheet.numeric.limits import Tolerances, checked_values
 from flowsheet.numeric.point import Point, start_arguments
 from flowsheet.numeric.system import System
@@ -123,16 +124,15 @@ class Model:
         system, freed = self._system, tuple(map(self._system.label, several(free)))
         start, guessed = initial_guess(system, values, guess)
         if not fix and not freed:
-            return steady_point(system, find_steady_state(system, start, guessed))
-        return replace(
-            steady_point(system, trim(system, start, guessed, fix, freed)), _solved_for=freed
-        )
+            return _noted(steady_point(system, find_steady_state(system, start, guessed)))
+        point = steady_point(system, trim(system, start, guessed, fix, freed))
+        return _noted(replace(point, _solved_for=freed))
 
     def steady_states(
         self, values: Values | None = None, *, within: Mapping[Any, Range]
     ) -> list[Point]:
         """The steady states found while one variable lies in a range, in that variable's order."""
-        return steady_states(self._system, values, within)
+        return list(map(_noted, steady_states(self._system, values, within)))
 
     def continuation(
         self,
@@ -155,7 +155,7 @@ class Model:
         values: Values | None = None,
     ) -> Point:
         """The best steady state. The objective is a name or an expression; None is an open end."""
-        return optimize(self._system, maximize, minimize, over, subject_to, values)
+        return _noted(optimize(self._system, maximize, minimize, over, subject_to, values))
 
     def linearize(self, point: Values, *, sparse: bool = False, pade: int = 3) -> LinearModel:
         """The linear model at a point, steady or not, by exact derivatives."""
@@ -176,13 +176,15 @@ class Model:
         until: SX | None = None,
         rtol: float = 1e-8,
         atol: Any = None,
+        controller: Any = None,
     ) -> Trajectory:
         """A run from t = 0, to an end time or through an array of output times.
 
         `inputs` maps inputs and parameters to numbers or signals; `until` ends the run early.
         `atol` is a number or a mapping by state; by default it follows each state's scale.
+        `controller` has a `.dt`, and a `.step(point)` that returns inputs to hold for that long.
         """
-        return simulate(self._system, t, start, values, inputs, until, rtol, atol)
+        return simulate(self._system, t, start, values, inputs, until, rtol, atol, controller)
 
     def stepper(
         self,
@@ -228,6 +230,14 @@ class Model:
         return printable("\n".join([f"Model of {self.name}", *lines]))
 
 
+def _noted(point: Point) -> Point:
+    """A steady state, with a word on the recipes and the ticks that a run from it would follow."""
+    system, args = point._system, point._arguments
+    if unseen := Clocks.of(system).unseen(args):
+        warn(unseen_advice(unseen, "This steady state"))
+    return replace(point, notes=(*point.notes, *phase_notes(system, args)))
+
+
 def _linear_model(system: System, point: Values, sparse: bool, pade: int) -> LinearModel:
     if point is None:
         raise ModelError("A linear model needs a point, such as `model.steady_state()`.")
@@ -235,5 +245,5 @@ def _linear_model(system: System, point: Values, sparse: bool, pade: int) -> Lin
     notes = cautions(system, args)
     for note in notes:
         warn(note)
-    record = linearization(system, args, system.interface, notes)
+    record = linearization(system, args, system.interface, notes + assumptions(system, args))
     return LinearModel(record, sparse=sparse, pade=pade, resolve=system.label)

@@ -6,6 +6,8 @@ from units.chemistry.molar import Antoine, IdealGas, Mixture
 from units.chemistry.reactions import Arrhenius, Reaction
 from units.control.blocks import DeadTime, LeadLag, Sensor, TransferFunction
 from units.control.controllers import PID, OnOff
+from units.control.recipes import Phase, Recipe
+from units.control.sampling import Noise, Sampler
 from units.piping.gas_valve import GasValve
 from units.piping.node import Node
 from units.piping.pipe import Pipe
@@ -57,14 +59,18 @@ __all__ = [
     "Mixer",
     "Mixture",
     "Node",
+    "Noise",
     "OnOff",
     "Outlet",
+    "Phase",
     "Pipe",
     "PlugFlow",
     "Product",
     "Pump",
     "RaoultFlash",
     "Reaction",
+    "Recipe",
+    "Sampler",
     "Sensor",
     "Settler",
     "ShapedTank",

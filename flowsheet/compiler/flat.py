@@ -26,11 +26,17 @@ class Label(NamedTuple):
 
 
 class Trigger(NamedTuple):
-    """An event, and the quantities that it sets."""
+    """An event, and the quantities that it sets. `clocks` holds a held value for each `every`.
+
+    If it `is_sampling`, what it sets is of kind "delayed", or a state, or a number while at rest.
+    """
 
     name: str
     targets: tuple[int, ...]
     at_start: bool
+    listed: bool = True
+    is_sampling: bool = False
+    clocks: tuple[int, ...] = ()
 
 
 class Columns(NamedTuple, Generic[T]):
@@ -50,6 +56,8 @@ class Columns(NamedTuple, Generic[T]):
     cautions: T
     delayed: T  # one for each quantity of kind "delayed"
     lags: T
+    periods: T  # one for each clock of each trigger
+    firsts: T
     guesses: T  # one for each of `guessed`
 
 

@@ -6,13 +6,13 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
-from casadi import SX, symvar
+from casadi import OP_IF_ELSE_ZERO, SX, depends_on, is_equal, symvar
 
 from flowsheet.compiler.flat import Columns, Label, Trigger
 from flowsheet.compiler.graphs import components
-from flowsheet.compiler.symbolic import stack
+from flowsheet.compiler.symbolic import nodes, stack, substitute
 from flowsheet.errors import ModelError, unknown_name
-from flowsheet.language.expressions import as_expression
+from flowsheet.language.expressions import EVERY, HIDDEN, as_expression, unpack_placeholder
 from flowsheet.language.network import check_drivable
 from flowsheet.language.quantity import Quantity
 from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
@@ -42,6 +42,7 @@ class Ledger:
         self.alike: dict[int, Alike] = {}
         self.driving: dict[int, int] = {}  # what each quantity drives directly
         self.followed: dict[int, SX] = {}  # what each driven quantity follows
+        self.sampled: dict[int, tuple[SX, SX]] = {}  # what each stands for, and its period
 
     def find(self, expression: SX) -> int | None:
         """The position of the quantity, if the expression is nothing but its symbol."""
@@ -162,7 +163,7 @@ class Ledger:
                 self._note_equality(inflow, outflow)
             self.equation(label, holdup, inflow, outflow, generation)
         elif isinstance(relation, When):
-            self._event(Label(name, owner), relation)
+            self._event(Label(name, owner, reason=str(relation.says)), relation)
         elif isinstance(relation, Limit):
             self.note("margins", Label(name, owner, kind, relation.reason), relation.margin)
         elif isinstance(relation, Caution):
@@ -180,15 +181,58 @@ class Ledger:
         targets = []
         for symbol, value in event.changes.items():
             index = self.find(symbol) if isinstance(symbol, SX) else None
-            if index is None or self.quantities[index].kind not in ("held", "variable"):
+            if index is None or self.quantities[index].kind not in ("held", "variable", "delayed"):
                 raise ModelError(
                     f"The event `{label.name}` sets `{symbol}`. An event can set only the "
                     "symbol of a state, or of a value declared with `self.held`."
                 )
             targets.append(index)
             self.note("resets", label, value)
-        self.triggers.append(Trigger(label.name, tuple(targets), event.at_start))
-        self.note("conditions", label, event.condition)
+        condition = as_expression(event.condition, f"Each term of `{label.name}`")
+        condition, periods = self._clocks(label, condition)
+        if event.continuous is not None:
+            if not periods or not substitute(condition, HIDDEN, 0).is_symbolic():
+                raise ModelError(
+                    f"`{label.name}` is given `continuous`, so its condition must be `every(dt)`."
+                )
+            self._sample(label, targets, event.continuous, *periods.values())
+        flags = bool(event.at_start), bool(event.listed), event.continuous is not None
+        self.triggers.append(Trigger(label.name, tuple(targets), *flags, tuple(periods)))
+        self.note("conditions", label, condition)
+
+    def _clocks(self, label: Label, condition: SX) -> tuple[SX, dict[int, SX]]:
+        """The condition with a held value of its own for each `every`, and the period of each."""
+        periods: dict[int, SX] = {}
+        for symbol, first, period in placeholders(condition):
+            if symbol.name() == EVERY:
+                name = f"{label.name}.tick"
+                taken = sum(t.name == label.name and len(t.clocks) for t in self.triggers)
+                name += f"[{taken + len(periods) + 1}]" if taken or periods else ""
+                tick = SX.sym(name)
+                periods[len(self.symbols)] = period
+                self.add(Quantity(name, label.owner, "held", "1", value=0.0, listed=False), tick)
+                self.note("periods", label, period)
+                self.note("firsts", label, first)
+                condition = substitute(condition, symbol, tick)
+        return condition, periods
+
+    def _sample(self, label: Label, targets: list[int], continuous: Any, period: SX) -> None:
+        given = continuous.items() if isinstance(continuous, Mapping) else [(None, None)]
+        standing = {self.find(s) if isinstance(s, SX) else None: value for s, value in given}
+        held = [k for k in targets if not self.quantities[k].is_unknown]
+        if standing.keys() != set(held) or self.sampled.keys() & held:
+            raise ModelError(
+                f"`continuous` of `{label.name}` must map each held value that the event sets, "
+                "and that no other samples, to the expression that it stands for."
+            )
+        for k in held:
+            quantity = self.quantities[k]
+            value = as_expression(standing[k], f"What `{quantity.name}` stands for")
+            if value.is_constant():
+                self.quantities[k] = quantity._replace(value=float(value))
+            else:
+                self.quantities[k] = quantity._replace(kind="delayed")
+                self.sampled[k] = value, period
 
 
 class Equalities:
@@ -225,6 +269,14 @@ class Equalities:
 
     def stated(self, symbol: SX) -> bool:
         return self._find(symbol) in self._stated
+
+
+def placeholders(expressions: SX) -> list[tuple[SX, SX, SX]]:
+    """The symbol, argument and lag of each `der`, `delay` and `every` in some expressions."""
+    if not depends_on(expressions, HIDDEN):
+        return []
+    branches = nodes(expressions, {OP_IF_ELSE_ZERO})
+    return [unpack_placeholder(b) for b in branches if is_equal(b.dep(0), HIDDEN)]
 
 
 def not_in_plant(name: str, user: str) -> ModelError:

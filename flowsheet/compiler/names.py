@@ -11,7 +11,7 @@ from casadi import SX
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.symbolic import nodes, pick, stack, substitute
 from flowsheet.errors import ModelError, UnknownNameError, unknown_name
-from flowsheet.language.expressions import DELAY, DER, HIDDEN, TIME, USUAL, as_expression
+from flowsheet.language.expressions import DELAY, DER, EVERY, HIDDEN, TIME, USUAL, as_expression
 
 
 def find(flat: Flat, key: Any) -> int:
@@ -56,6 +56,8 @@ def adopt(flat: Flat, expression: Any, where: str) -> SX:
     if any(math.isnan(float(node)) for node in nodes(expression, {casadi.OP_CONST})):
         raise ModelError(f"{where} holds a NaN. Use `casadi.exp` and its kin, not `math.exp`.")
     symbols = casadi.symvar(expression)
+    if any(symbol.name() == EVERY for symbol in symbols):
+        raise ModelError(f"{where} cannot hold `every`, which is for `When`. Compare `TIME`.")
     if any(symbol.name() in (DER, DELAY, HIDDEN.name()) for symbol in symbols):
         raise ModelError(f"{where} cannot hold `der` or `delay`. Give that a variable in a unit.")
     special = {TIME.element_hash(): flat.time, USUAL.element_hash(): flat.usual}

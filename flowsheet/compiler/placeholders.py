@@ -8,17 +8,16 @@ import casadi
 from casadi import SX
 
 from flowsheet.compiler.flat import Columns, Label
-from flowsheet.compiler.ledger import ZERO, Ledger, not_in_plant
+from flowsheet.compiler.ledger import ZERO, Ledger, not_in_plant, placeholders
 from flowsheet.compiler.symbolic import (
     first_flaw,
     incidence,
-    nodes,
     pick,
     stack,
     substitute,
 )
 from flowsheet.errors import ModelError
-from flowsheet.language.expressions import DER, HIDDEN, TIME, USUAL, unpack_placeholder
+from flowsheet.language.expressions import DER, EVERY, HIDDEN, TIME, USUAL
 from flowsheet.language.quantity import Quantity
 
 FLAWS = {
@@ -31,6 +30,10 @@ FLAWS = {
 
 def close(ledger: Ledger) -> tuple[SX, Columns[SX]]:
     """The symbols and expressions of a complete ledger, as columns."""
+    for k, (signal, period) in sorted(ledger.sampled.items()):  # on average, half a period old
+        label = Label(ledger.quantities[k].name, ledger.quantities[k].owner)
+        ledger.note("delayed", label, signal)
+        ledger.note("lags", label, period / 2)
     compounds, users = stack(ledger.compounds), ledger.users
     if first_flaw(compounds):
         for user, term in zip(users, ledger.compounds, strict=True):
@@ -52,8 +55,7 @@ def close(ledger: Ledger) -> tuple[SX, Columns[SX]]:
 
 def _name_placeholders(ledger: Ledger, compounds: SX) -> tuple[list[SX], list[SX]]:
     """Enter each placeholder in the ledger. Return the repeated ones, and what they repeat."""
-    branches = nodes(compounds, {casadi.OP_IF_ELSE_ZERO})
-    found = [unpack_placeholder(b) for b in branches if casadi.is_equal(b.dep(0), HIDDEN)]
+    found = [parts for parts in placeholders(compounds) if ledger.find(parts[0]) is None]
     users = incidence(compounds, stack(symbol for symbol, _, _ in found)).tocsc()
     first: dict[tuple[str, int, int], SX] = {}
     repeated: tuple[list[SX], list[SX]] = [], []
@@ -65,7 +67,13 @@ def _name_placeholders(ledger: Ledger, compounds: SX) -> tuple[list[SX], list[SX
             repeated[1].append(first[key])
             continue
         first[key] = symbol
-        owner = ledger.users[users.indices[users.indptr[column]]].owner
+        user = ledger.users[users.indices[users.indptr[column]]]
+        if symbol.name() == EVERY:
+            raise ModelError(
+                f"`{user.name}` uses `every`, which holds only for an instant. It can stand only "
+                "in the condition of a `When`."
+            )
+        owner = user.owner
         source = ledger.find(argument)
         is_rate = symbol.name() == DER
         if is_rate and source is not None:

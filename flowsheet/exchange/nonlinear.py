@@ -112,6 +112,12 @@ class _Evaluator:
 
 
 def _exported(system: System, target: str) -> tuple[Indices, ImplicitFunction]:
+    if len(system.sampled):
+        raise ModelError(
+            f"{target} has no place for the sampling of "
+            f"{listing(map(system.name, system.slots_at(system.sampled)))}. Export the plant "
+            "without that block, or the linear model, which takes it as a dead time."
+        )
     if len(system.delayed):
         raise ModelError(
             f"{target} has no place for the dead time in "

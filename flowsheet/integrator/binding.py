@@ -18,11 +18,11 @@ from flowsheet.integrator.library import library
 PLANT_TABLES = (
     *("operations", "states", "torn", "delayed", "held", "equations", "jacobian", "order", "loops"),
     *("root_margins", "entering", "lags", "switches", "conditions", "event_kinds", "resets"),
-    *("margins", "holdups", "watched", "amplifying", "signals"),
+    *("margins", "holdups", "watched", "amplifying", "clocks", "signals"),
 )
 GIVEN_TABLES = (
     *("literals", "pieces", "sines", "low", "high", "arguments", "atol", "limit_atol", "sizes"),
-    *("settings", "output_times", "truths", "past", "echoes"),
+    *("settings", "output_times", "ticks", "truths", "past", "echoes"),
 )
 RUN_TABLES = (*GIVEN_TABLES, "rows", "events", "culprit", "trial", "counts")
 _NUMBERS = {name: number for number, name in enumerate(RUN_TABLES)}

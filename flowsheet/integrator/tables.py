@@ -17,6 +17,7 @@ from flowsheet.integrator.binding import EventKind, Switch
 from flowsheet.integrator.growth import amplifying_states
 from flowsheet.integrator.holdups import abrupt_holdups
 from flowsheet.integrator.switches import find_switches
+from flowsheet.numeric.clocks import Clocks
 from flowsheet.numeric.conditions import run_conditions
 from flowsheet.numeric.limits import Limits
 from flowsheet.numeric.selection import can_turn_singular
@@ -79,13 +80,13 @@ class PlantTables:
         columns, rows = (np.array(k, np.intp) for k in self._jacobian.sparsity().get_triplet())
         targets = [(k, target) for k, event in enumerate(events) for target in event.targets]
         places = system.position[system.dae.slots[[target for _, target in targets]]]
-        places[~np.isin(places, np.r_[system.states, system.held])] = 0
+        places[~np.isin(places, np.r_[system.states, system.held, system.sampled])] = 0
         tables |= {
             "operations": table.rows(),
             "states": system.states,
             "torn": self.torn,
-            "delayed": system.delayed,
-            "held": system.held,
+            "delayed": system.dead_times,
+            "held": np.r_[system.held, system.sampled],
             "jacobian": np.c_[rows, columns, tables["jacobian"]],
             "order": _elimination_order(rows, columns, len(tables["equations"])),
             "loops": np.searchsorted(self.loops, self._loop_of_torn),
@@ -93,6 +94,7 @@ class PlantTables:
             "event_kinds": [int(bool(e.at_start)) for e in events]
             + [EventKind.ENDS_RUN] * self._ends,
             "resets": np.c_[[k for k, _ in targets], places, tables["resets"]],
+            "clocks": np.c_[Clocks.of(system).places, Clocks.of(system).turns()],
             "amplifying": amplifying_states(system, self._jacobian),
         }
         return {name: np.ascontiguousarray(values, np.int32) for name, values in tables.items()}
@@ -104,10 +106,14 @@ def _expressions(system: System, until: SX | None) -> dict[str, SX]:
         symbols = stack([system.dae.constant_symbols, system.ode.residuals.symbols])
         entries = nonzeros(system.compiled.constraints.jacobian)
         watched = substitute(entries, symbols, system.ode.slots)
+    rates = SX(system.ode.rates)
+    for k in np.flatnonzero(np.isin(system.states, system.stepwise)).tolist():
+        rates[k] = 0
+    dead_times = np.flatnonzero(np.isin(system.delayed, system.dead_times))
     return {
-        "equations": casadi.cse(system.ode.rates),
-        "entering": system.inline(families.delayed),
-        "lags": system.inline(families.lags),
+        "equations": casadi.cse(rates),
+        "entering": system.inline(pick(families.delayed, dead_times)),
+        "lags": system.inline(pick(families.lags, dead_times)),
         "conditions": run_conditions(system, until),
         "resets": system.inline(families.resets),
         "margins": Limits.of(system, in_a_run=True).expressions,

@@ -1,4 +1,4 @@
-"""What an equation may hold beyond CasADi's own functions: time, derivatives and dead times."""
+"""What an equation may hold beyond CasADi's own functions: time, derivatives, dead times, ticks."""
 
 from __future__ import annotations
 
@@ -20,7 +20,7 @@ TIME = SX.sym("t")
 # The compiler sets these two switches: USUAL to 1 for printing and 0 for numbers, HIDDEN to 0.
 USUAL = SX.sym("<usual>")
 HIDDEN = SX.sym("<hidden>")
-DER, DELAY = "der(…)", "delay(…)"
+DER, DELAY, EVERY = "der(…)", "delay(…)", "every(…)"
 _GUARDED = Guarded([TIME, USUAL, HIDDEN])
 
 
@@ -52,6 +52,15 @@ def delay(expression: Expression, tau: Expression | Value) -> SX:
         if float(tau) < 0:
             raise ModelError(f"A dead time cannot be negative, but `tau` is {float(tau):g} s.")
     return _placeholder(DELAY, as_expression(expression, "The argument of `delay`"), tau)
+
+
+def every(dt: Expression | Value, *, first: Expression | Value = 0) -> SX:
+    """A condition for `When` that holds at the instants `first`, `first + dt`, and so on."""
+    if not isinstance(dt, SX) and (dt := to_si(dt, "s", "dt")) <= 0:
+        raise ModelError(f"The period `dt` of `every` must be positive, but it is {dt:g} s.")
+    if not isinstance(first, SX) and (first := to_si(first, "s", "first")) < 0:
+        raise ModelError(f"`every` cannot tick before a run starts, but `first` is {first:g} s.")
+    return _placeholder(EVERY, as_expression(first, "`first`"), as_expression(dt, "`dt`"))
 
 
 def usually(plain: Expression, exactly: Expression) -> SX:

@@ -41,6 +41,11 @@ class When:
     """An event: as `condition` turns true, held values or states take new values.
 
     With `at_start`, a condition that is already true at the start counts as having turned true.
+    `says` tells in words what it does, and `listed=False` keeps it out of a run's events.
+
+    `continuous` makes an event on `every` a sampled block. It maps each held value that is set to
+    the expression that it stands for in a steady state or a linear model. A state that such an
+    event sets keeps its equation for those, and in a run stands still between the ticks.
     """
 
     name: str
@@ -48,6 +53,9 @@ class When:
     changes: Mapping[SX, Expression] = field(default_factory=dict)
     _: KW_ONLY
     at_start: bool = False
+    says: str = ""
+    listed: bool = True
+    continuous: Mapping[SX, Expression] | None = None
 
 
 @checked_arguments

@@ -12,6 +12,7 @@ from flowsheet.compiler.symbolic import Floats, Indices, pick, stack
 from flowsheet.errors import SolveError, listing
 from flowsheet.linear.record import Linearization
 from flowsheet.linear.smoothness import breach
+from flowsheet.numeric.clocks import Clocks, unseen_advice
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.kernel import Matrix
 from flowsheet.numeric.matrices import dense, entries
@@ -65,6 +66,25 @@ def linearization(
     )
 
 
+def assumptions(system: System, args: Floats) -> list[str]:
+    """What a linear model makes of sampling and of recipes."""
+    notes = phase_notes(system, args)
+    if len(system.sampled):
+        names = listing(map(system.name, system.slots_at(system.sampled)))
+        notes.append(f"The sampling of {names} is taken as a dead time of dt/2.")
+    return notes
+
+
+def phase_notes(system: System, args: Floats) -> list[str]:
+    """The phase that each recipe is taken to stay in."""
+    notes = []
+    for recipe in system.recipes:
+        phases = {k: f"stay in its phase `{name}`" for k, name in enumerate(recipe.phases, 1)}
+        state = phases.get(args[system.places_of([recipe.phase])[0]], "have ended")
+        notes.append(f"`{recipe.name}` is taken to {state}. `{recipe.name}.phase` sets that.")
+    return notes
+
+
 def _differentiated(
     system: System, interface: Interface
 ) -> tuple[ImplicitFunction, Indices, list[str], list[str]]:
@@ -111,6 +131,8 @@ def cautions(system: System, args: Floats) -> list[str]:
     labels = system.flat.labels.cautions
     raised = np.flatnonzero(system.family("cautions")(args)).tolist() if labels else []
     notes = [f"`{labels[k].owner}` {labels[k].reason}" for k in raised]
+    if unseen := Clocks.of(system).unseen():
+        notes.append(unseen_advice(unseen, "The linear model"))
     if len(empty := run_out(system, args)):
         names = listing(map(system.name, system.slots_at(empty)))
         notes.append(

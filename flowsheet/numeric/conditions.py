@@ -36,7 +36,7 @@ def _comparisons(condition: SX) -> Iterator[SX]:
 
 def _refuse_instants(system: System, conditions: list[SX]) -> None:
     """Refuse a condition that only the exact value of something that glides could change."""
-    moving = pick(system.ode.arguments, [0, *system.states, *system.torn, *system.delayed])
+    moving = pick(system.ode.arguments, [0, *system.states, *system.torn, *system.dead_times])
     names = [f"The condition of `{event.name}`" for event in system.flat.triggers] + ["`until`"]
     for name, condition in zip(names, conditions, strict=False):
         for part in _comparisons(condition):

@@ -166,6 +166,7 @@ def start_arguments(
         return starts.initial(
             system, starts.read(system, start, argument) | constants, strict=strict
         )
+    start = _restarted(start)
     if start._system is not system:
         return _adopted(system, start, constants)
     args = start._arguments
@@ -173,6 +174,13 @@ def start_arguments(
     args[[slot + 1 for slot in constants]] = list(constants.values())
     starts.settle(system, args)
     return args
+
+
+def _restarted(point: Point) -> Point:
+    """The point on a clock that starts at it, so that a phase keeps the time that it has left."""
+    system, values = point._system, point._values.copy()
+    values[system.dae.slots[[recipe.began for recipe in system.recipes]]] -= point._time
+    return replace(point, _values=values)
 
 
 def _adopted(system: System, point: Point, constants: dict[int, float]) -> Floats:

@@ -65,7 +65,9 @@ def require_constant(system: System, key: Any, attempt: str) -> int:
     slot, name = system.slot(key), system.label(key)
     if slot < system.constant_count and system.members(slot)[0].kind != "delayed":
         return slot + 1
-    if any(q.kind == "driven" and q.name == name for q in system.members(slot)):
+    if slot + 1 in system.sampled:
+        reason = "it is taken afresh at each sample. Set what it is computed from."
+    elif any(q.kind == "driven" and q.name == name for q in system.members(slot)):
         reason = "it follows an expression given to `drive`. Set what that expression reads."
     elif system.position[slot] in system.states:
         reason = "it is a state. Give it in `start=`, or in `guess=` or `fix=` for a steady state."
@@ -130,14 +132,28 @@ def initial(system: System, given: Mapping[int, float], *, strict: bool = True) 
     return args
 
 
-def fit(system: System, args: Floats, wanted: Mapping[int, float], movable: Indices) -> bool:
-    """Move some states as little as gives the slots their wanted values, if that can be done."""
+def fit(
+    system: System,
+    args: Floats,
+    wanted: Mapping[int, float],
+    movable: Indices,
+    *,
+    at_start: bool = True,
+) -> bool:
+    """Move some states as little as gives the slots their wanted values, if that can be done.
+
+    At the start, what is delayed or sampled follows the states.
+    """
     if not wanted:
         return True
-    gaps = RowSubset(
-        system.slot_function(wanted), np.arange(len(wanted)), np.array(list(wanted.values()))
-    )
-    movable = np.intersect1d(movable, system.slot_function(wanted).used)
+    function, targets = system.slot_function(wanted), np.array(list(wanted.values()))
+    if at_start and np.isin(function.used, system.delayed).any():
+        rows = stack([pick(system.ode.slots, wanted), system.lag_gaps])
+        function = system.cached("fits", (*wanted,), lambda: system.function(rows))
+        targets = np.r_[targets, np.zeros(len(system.delayed))]
+        movable = np.r_[movable, system.delayed]
+    gaps = RowSubset(function, np.arange(len(targets)), targets)
+    movable = np.intersect1d(movable, function.used)
     search = system.search(movable, args)
     for shift in 0, 0.1:  # the start may be a point where the slots do not feel the states
         trial = args.copy()
@@ -150,6 +166,10 @@ def fit(system: System, args: Floats, wanted: Mapping[int, float], movable: Indi
 
 def settle(system: System, args: Floats) -> None:
     """Let the dead times hold what goes into them, and the held values answer to the start."""
+    sampling = (k for event in system.flat.triggers if event.is_sampling for k in event.targets)
+    if len(resting := system.places_of(sampling)):
+        resting = np.intersect1d(resting, system.held)  # such as noise
+        args[resting] = system.defaults[resting]
     for _ in range(len(system.held) + 2):
         if len(system.delayed):
             gaps = system.cached("start", "lags", lambda: system.function(system.lag_gaps))
@@ -166,11 +186,15 @@ def switch_held(system: System, args: Floats) -> list[str]:
 
 
 def apply_standing_events(system: System, args: Floats, places: Indices) -> list[str]:
-    """Let the events that count whenever they are true set some arguments. Return the changed."""
-    events = system.flat.triggers
-    if not len(places) or not any(event.at_start for event in events):
+    """Let the events that count whenever they are true set some arguments. Return the changed.
+
+    A recipe goes on only in a run.
+    """
+    standing = {k for k, event in enumerate(system.flat.triggers) if event.at_start}
+    standing -= {k for recipe in system.recipes for k in recipe.events}
+    if not len(places) or not standing:
         return []
-    fired = [k for k in np.flatnonzero(triggers(system)(args)).tolist() if events[k].at_start]
+    fired = [k for k in np.flatnonzero(triggers(system)(args)).tolist() if k in standing]
     changed = {
         slot: value
         for slot, value in changes(system, args, fired).items()

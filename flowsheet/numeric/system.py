@@ -17,6 +17,7 @@ from flowsheet.compiler import graphs
 from flowsheet.compiler.names import find, name_of, several
 from flowsheet.compiler.ode import rate_columns
 from flowsheet.compiler.pipeline import Compiled
+from flowsheet.compiler.recipes import RecipeParts, recipes
 from flowsheet.compiler.symbolic import (
     Floats,
     Indices,
@@ -48,7 +49,11 @@ class Interface(NamedTuple):
 
 
 class System:
-    """The layout of `args`, the names and limits of the slots, and functions built on demand."""
+    """The layout of `args`, the names and limits of the slots, and functions built on demand.
+
+    Its equations take sampling as a dead time. In a run, only the `dead_times` among what is
+    `delayed` are that: the `sampled` ones, and the `stepwise` states, change only at events.
+    """
 
     def __init__(
         self,
@@ -76,6 +81,10 @@ class System:
             np.array([1 + k for k, q in enumerate(constants) if q.kind == kind], dtype=np.intp)
             for kind in ("delayed", "held")
         )
+        stepping = self.places_of(k for e in self.flat.triggers if e.is_sampling for k in e.targets)
+        self.sampled = np.intersect1d(self.delayed, stepping)
+        self.stepwise = np.intersect1d(self.states, stepping)
+        self.dead_times = np.setdiff1d(self.delayed, stepping)
         declared: list[Any] = [*constants, *self.dae.unknowns]
         rates = len(self.position) - len(declared)
         self.low = np.array([item.low for item in declared] + [-np.inf] * rates)
@@ -143,6 +152,10 @@ class System:
     def slots_at(self, places: Indices) -> Indices:
         """The slots of some arguments."""
         return self.argument_slots[places - 1]
+
+    def places_of(self, quantities: Iterable[int]) -> Indices:
+        """Where some of the flat DAE's quantities are among the arguments; 0 if computed."""
+        return np.asarray(self.position[self.dae.slots[list(quantities)]])
 
     def arguments(self, t: float, values: Floats) -> Floats:
         """The vector `args`, from the values of all slots."""
@@ -213,7 +226,12 @@ class System:
     @cached_property
     def guessed(self) -> Indices:
         """The place in `args` of each quantity whose guess is an expression; 0 if computed."""
-        return np.asarray(self.position[self.dae.slots[list(self.flat.guessed)]])
+        return self.places_of(self.flat.guessed)
+
+    @cached_property
+    def recipes(self) -> list[RecipeParts]:
+        """The plant's recipes."""
+        return recipes(self.flat)
 
     @cached_property
     def names(self) -> tuple[str, ...]:

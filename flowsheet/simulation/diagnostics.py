@@ -106,6 +106,13 @@ class Failure(NamedTuple):
                 f"the loop of `{name}` chatters between its roots: it has jumped {count}, the last "
                 f"{gap}. Give that variable a lag, so that it is a state."
             )
+        for recipe in self.system.recipes:
+            if event in recipe.events:
+                return (
+                    f"`{recipe.name}` goes round without end: it has been through its phases "
+                    f"{count}, the last {gap}. Each phase ends as soon as it begins. Look at their "
+                    "`until`, or let one of them last for a time."
+                )
         return (
             f"the event `{self.system.flat.triggers[event].name}` chatters: it has fired {count}, "
             f"the last {gap}. Give the switch a wider dead band, or end the run before "

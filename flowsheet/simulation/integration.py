@@ -17,7 +17,9 @@ from flowsheet.errors import SolveError, listing
 from flowsheet.integrator.binding import NODES, Core, Recording, Status
 from flowsheet.integrator.holdups import refuse_infinite_slope
 from flowsheet.integrator.tables import PlantTables
-from flowsheet.numeric.limits import Tolerances, refuse_undefined
+from flowsheet.numeric.clocks import SAME_TIME, Clocks
+from flowsheet.numeric.limits import Tolerances, checked_values, refuse_undefined
+from flowsheet.numeric.point import Point
 from flowsheet.numeric.selection import in_other_states, reselect
 from flowsheet.numeric.start import fit
 from flowsheet.numeric.system import System
@@ -36,6 +38,7 @@ class Checkpoint(NamedTuple):
     truths: Floats = NOTHING
     echoes: Floats = NOTHING
     past: Floats = NOTHING
+    ticks: Floats = NOTHING
 
 
 class Integration:
@@ -59,7 +62,10 @@ class Integration:
         self.tolerances = problem.tolerances
         self.events: list[Event] = []
         self.root_changes: list[Event] = []
+        self.has_ended = False
         self._resets: dict[int, float] = {}
+        self._fired: list[int] = []
+        self._fired_at, self._next_move = -1.0, 0
         if checkpoint is not None:
             self._start(checkpoint)
             return
@@ -67,7 +73,8 @@ class Integration:
         if loops := PlantTables.of(problem.system, until).loops:
             with suppress(SolveError):  # the root to start on is the one that a point would have
                 problem.system.loop_set(loops).solve(args)
-        self._start(Checkpoint(problem.system, args))
+        ticks = Clocks.of(problem.system).unstarted(problem.schedule.started(args))
+        self._start(Checkpoint(problem.system, args, ticks=ticks))
         if settings := problem.schedule.settings:  # only now, as they are a jump at the start
             self._args[list(settings)] = list(settings.values())
             self.set_arguments(self._args)
@@ -87,20 +94,31 @@ class Integration:
         """The present as one row."""
         return self._block((args := self.args)[self._places][None])._replace(args=args)
 
+    def point(self) -> Point:
+        """The present as a point."""
+        system, args = self.system, self.args
+        values = system.everything(args)
+        # The core has watched all limits but those of the loops that it had no need to solve.
+        if not (np.isfinite(values) & (values >= system.low) & (values <= system.high)).all():
+            context = f"At t = {args[0]:.8g} s"
+            values = checked_values(system, args, self.tolerances.widened(), context)
+        return Point(self._home, values, float(args[0]))
+
     def checkpoint(self, *, with_past: bool = True) -> Checkpoint:
         """What a later run needs to go on from here."""
-        core, has_dead_time = self._core, len(self.system.delayed)
+        core, has_dead_time = self._core, len(self.system.dead_times)
         return Checkpoint(
             self.system,
             self.args,
             core["truths"] if self._has_events else NOTHING,
             core["echoes"] if has_dead_time else NOTHING,
             core["past"] if has_dead_time and with_past else NOTHING,
+            core["ticks"] if Clocks.of(self.system).events else NOTHING,
         )
 
     def past_until(self, t: float) -> Floats:
         """The pieces of the dead times' past that begin before a time."""
-        pieces = self._core["past"].reshape(-1, 3 + len(NODES) * len(self.system.delayed))
+        pieces = self._core["past"].reshape(-1, 3 + len(NODES) * len(self.system.dead_times))
         return np.asarray(pieces[pieces[:, 0] < t])
 
     def set_arguments(self, args: Floats) -> None:
@@ -122,6 +140,21 @@ class Integration:
 
         In rows at the nodes, the first column is the weight in Radau's rule.
         """
+        moves = self._schedule.moves
+        while moves and self._next_move < len(moves.t) and (t := moves.t[self._next_move]) <= end:
+            for block in self._advance(t):
+                if block and self._recording != Recording.AT_NODES:  # a move's row comes after it
+                    earlier = block.columns[block.columns[:, 0] < t - SAME_TIME * t]
+                    yield block._replace(columns=earlier) if len(earlier) else None
+                else:
+                    yield block
+            args, row = self.args, moves.values[self._next_move]
+            args[moves.places] = np.where(np.isnan(row), args[moves.places], row)
+            self.set_arguments(args)
+            self._args, self._next_move = args, self._next_move + 1
+        yield from self._advance(end)
+
+    def _advance(self, end: float) -> Iterator[OutputBlock | None]:
         try:
             while True:
                 status = self._core.advance(end)
@@ -130,6 +163,7 @@ class Integration:
                 if len(self._tables.integers["holdups"]):
                     refuse_infinite_slope(self.system, self.args)
                 if status in (Status.OK, Status.ENDED):
+                    self.has_ended = status == Status.ENDED
                     return
                 self._respond(status)
         except SolveError as error:
@@ -158,13 +192,15 @@ class Integration:
     def _start(self, checkpoint: Checkpoint) -> None:
         self.system = system = checkpoint.system
         self._tables = tables = PlantTables.of(system, self._until)
+        self._targets = [system.dae.slots[list(e.targets)].tolist() for e in system.flat.triggers]
         self._has_events = bool(len(tables.integers["conditions"]))
         schedule, slots, self._args = self._schedule, system.argument_slots, checkpoint.args.copy()
         moving: list[Any] = [
             [0],
             schedule.moving,
             system.held,
-            system.delayed,
+            system.sampled,
+            system.dead_times,
             system.states,
             tables.torn,
         ]
@@ -178,6 +214,7 @@ class Integration:
             "high": np.append(0, system.high[slots]),
             "arguments": self._args,
             "output_times": self._times,
+            "ticks": checkpoint.ticks,
             "truths": checkpoint.truths,
             "past": checkpoint.past,
             "echoes": checkpoint.echoes,
@@ -230,24 +267,34 @@ class Integration:
             elif k == len(rules):
                 event = Event(t, "until", "the condition `until` is met, and the run ends")
             else:
-                if not self.events or self.events[-1].t != t:
-                    self._resets = {}
-                values = {
-                    int(system.dae.slots[target]): next(numbers) for target in rules[k].targets
-                }
+                if t != self._fired_at:
+                    self._resets, self._fired, self._fired_at = {}, [], t
+                values = dict(zip(self._targets[k], numbers, strict=False))
                 self._resets |= values
-                sets = ", ".join(f"{system.name(slot)} = {x:.6g}" for slot, x in values.items())
-                event = Event(t, rules[k].name, rules[k].name + (sets and f": {sets}"))
+                self._fired.append(k)
+                if not rules[k].listed:
+                    continue
+                event = Event(t, rules[k].name, _text(system, k, values))
             self.events.append(event)
 
     def _fit_resets(self) -> None:
         """Move the states that an event left alone, to give a computed quantity its value."""
         system, args, resets, self._resets = self.system, self.args, self._resets, {}
-        direct = np.concatenate([system.held, system.states])
+        direct = np.concatenate([system.held, system.sampled, system.states])
         computed = {s: value for s, value in resets.items() if system.position[s] not in direct}
-        if not fit(system, args, computed, np.setdiff1d(system.states, system.position[[*resets]])):
-            fired = (event.name for event in self.events if event.t == args[0])
+        movable = np.setdiff1d(system.states, system.position[[*resets]])
+        if not fit(system, args, computed, movable, at_start=False):
+            fired = (system.flat.triggers[k].name for k in self._fired)
             raise SolveError(
                 f"{listing(fired)} cannot give {listing(map(system.name, computed))} that value."
             )
         self.set_arguments(args)
+
+
+def _text(system: System, event: int, values: dict[int, float]) -> str:
+    """What an event did: in its own words, or else as the values that it set."""
+    label = system.flat.labels.conditions[event]
+    if label.reason:
+        return f"{label.owner}: {label.reason}"
+    sets = ", ".join(f"{system.name(slot)} = {x:.6g}" for slot, x in values.items())
+    return label.name + (sets and f": {sets}")

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from casadi import SX
@@ -14,9 +14,21 @@ from flowsheet.compiler.structure import refuse_frozen
 from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import ModelError
 from flowsheet.language.quantity import amount
+from flowsheet.numeric.clocks import Clocks
 from flowsheet.numeric.start import items, read, require_constant
 from flowsheet.numeric.system import System
 from flowsheet.simulation.signals import Signal, Target, Waveform
+
+
+class Moves(NamedTuple):
+    """What a controller did: at each time, a row of `values` for some `places`, or NaN for none.
+
+    The states are among them. Without those, a repeat of an unstable plant would drift away.
+    """
+
+    t: Floats
+    places: Indices
+    values: Floats
 
 
 @dataclass(frozen=True)
@@ -26,6 +38,7 @@ class Schedule:
     settings: Mapping[int, float] = field(default_factory=dict)
     moving: Indices = field(default_factory=lambda: np.zeros(0, dtype=np.intp))
     waveforms: tuple[Waveform, ...] = ()
+    moves: Moves | None = None
 
     @property
     def knots(self) -> Floats:
@@ -52,10 +65,15 @@ class Schedule:
             [s for form in forms for s in form.sines],
         )
 
-    def largest(self, args: Floats) -> Floats:
-        """`args` with each input as large as it gets, from which scales can be judged."""
+    def started(self, args: Floats) -> Floats:
+        """`args` with the settings."""
         args = args.copy()
         args[list(self.settings)] = list(self.settings.values())
+        return args
+
+    def largest(self, args: Floats) -> Floats:
+        """`args` with each input as large as it gets, from which scales can be judged."""
+        args = self.started(args)
         for place, waveform in zip(self.moving, self.waveforms, strict=True):
             args[place] = np.abs(waveform.values).max() + sum(abs(a) for a, _ in waveform.sines)
         return args
@@ -67,7 +85,7 @@ def plan(system: System, args: Floats, inputs: Mapping[Any, Any] | None, end: fl
     for key, given in items(inputs, "inputs"):
         place, name = require_constant(system, key, "given in `inputs`"), system.label(key)
         if isinstance(given, Signal):
-            refuse_frozen(system.compiled, name, system.dae.constants[place - 1], "take a signal")
+            _refuse_fixed(system, place, name, "take a signal")
             if place in system.held:
                 raise ModelError(f"`{name}` cannot take a signal: it changes only at its events.")
             waveforms[place] = given._waveform(Target(name, system.measure(key), args[place]))
@@ -84,6 +102,30 @@ def plan(system: System, args: Floats, inputs: Mapping[Any, Any] | None, end: fl
         moving=np.array(list(waveforms), dtype=np.intp),
         waveforms=tuple(waveforms.values()),
     )
+
+
+def read_changes(
+    system: System, args: Floats, inputs: Mapping[Any, Any] | None, giver: str
+) -> dict[int, float]:
+    """The inputs that take new values between two steps, by place."""
+    for key, value in items(inputs, "inputs"):
+        require_constant(system, key, "given in `inputs`")
+        if isinstance(value, Signal):
+            raise ModelError(f"{giver} a number for `{system.label(key)}`, not a signal.")
+    given = read(system, inputs, "inputs")
+    changes = {slot + 1: value for slot, value in given.items() if value != args[slot + 1]}
+    for place in changes:
+        _refuse_fixed(system, place, system.name(place - 1), "change between steps")
+    return changes
+
+
+def _refuse_fixed(system: System, place: int, name: str, attempt: str) -> None:
+    refuse_frozen(system.compiled, name, system.dae.constants[place - 1], attempt)
+    if (clocks := Clocks.of(system)).events and place in clocks.timing:
+        raise ModelError(
+            f"`{name}` cannot {attempt}: it fixes the times of the samples. Set it for a whole "
+            "run with `values=`."
+        )
 
 
 def _refuse_excursion(system: System, slot: int, waveform: Waveform, end: float) -> None:

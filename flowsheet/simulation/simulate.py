@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sized
+from contextlib import suppress
 from numbers import Real
 from typing import Any
 
@@ -14,11 +15,13 @@ from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError, SolveError, listing, warn
 from flowsheet.integrator.binding import Recording
 from flowsheet.measures import to_si, to_si_array
+from flowsheet.numeric.clocks import SAME_TIME, Clocks
 from flowsheet.numeric.limits import Tolerances
 from flowsheet.numeric.point import start_arguments
 from flowsheet.numeric.resolution import resolve
 from flowsheet.numeric.system import System
 from flowsheet.progress import Progress
+from flowsheet.simulation.control_loop import ControlLoop
 from flowsheet.simulation.integration import Integration
 from flowsheet.simulation.record import InitialValueProblem, OutputBlock, joined
 from flowsheet.simulation.schedule import plan
@@ -38,6 +41,7 @@ def simulate(
     until: Any,
     rtol: float,
     atol: Any,
+    controller: Any = None,
 ) -> Trajectory:
     """Run a plant. The arguments are those of `Model.simulate`."""
     times, exact = _output_times(system, t)
@@ -54,22 +58,32 @@ def simulate(
         times = times[np.append(np.diff(times) > 1e-12 * times[1:], True)]
     _warn_of_short_dead_times(system, args, end)
 
-    recording = Recording.AT_OUTPUTS if exact else Recording.AT_OUTPUTS_AND_JUMPS
+    def retuned(sizes: Floats) -> Tolerances:
+        return read_tolerances(system, sizes, rtol, atol)
+
+    loop = None if controller is None else ControlLoop(problem, controller, end, retuned)
+    clocks = Clocks.of(system)
+    samples = clocks.count(clocks.unstarted(schedule.started(args)), end)
+    is_crowded = samples * (len(system.states) + len(system.held) + 1) > MOST_NUMBERS / 10
+    recording = Recording.AT_OUTPUTS if exact or is_crowded else Recording.AT_OUTPUTS_AND_JUMPS
     integration = Integration(problem, times, recording, until=condition, span=end)
     blocks: list[OutputBlock] = []
 
     def so_far() -> Trajectory:
-        if not blocks or blocks[-1].columns[-1, 0] < integration.args[0]:
+        if not blocks or blocks[-1].columns[-1, 0] < integration.args[0] * (1 - SAME_TIME):
             blocks.append(integration.present())
-        return Trajectory(problem, joined(blocks), tuple(integration.events))
+        rows, events = joined(blocks), tuple(integration.events)
+        return Trajectory(*(loop.with_moves(rows) if loop else (problem, rows)), events)
 
     try:
         with Progress("Simulating", end) as progress:
-            for block in integration.advance(end):
+            for block in loop.advance(integration) if loop else integration.advance(end):
                 blocks += filter(None, [block])
                 progress.reach(integration.args[0])
-    except SolveError as error:
-        error.partial = so_far()
+    except BaseException as error:
+        if loop or isinstance(error, SolveError):
+            with suppress(AttributeError):  # an error of the controller's may take no attributes
+                error.partial = so_far()  # type: ignore[attr-defined]
         raise
     warn_of_root_changes(integration)
     return so_far()
@@ -114,8 +128,10 @@ def read_tolerances(system: System, args: Any, rtol: Any, atol: Any) -> Toleranc
 
 
 def _warn_of_short_dead_times(system: System, args: Floats, end: float) -> None:
-    lags = system.family("lags")(args) if len(system.delayed) else np.zeros(0)
-    if (short := (lags > 0) & (lags * MANY_STEPS < end)).any():
+    if not len(system.dead_times):
+        return
+    lags, are_dead_times = system.family("lags")(args), np.isin(system.delayed, system.dead_times)
+    if (short := are_dead_times & (lags > 0) & (lags * MANY_STEPS < end)).any():
         names = listing(map(system.name, system.slots_at(system.delayed[short])))
         warn(
             f"This run will be slow: no step can be longer than the dead time of {names}, so it "

@@ -7,19 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from flowsheet.compiler.structure import refuse_frozen
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import ModelError, SolveError
 from flowsheet.measures import Value, to_si
-from flowsheet.numeric.limits import checked_values
+from flowsheet.numeric.clocks import Clocks
 from flowsheet.numeric.point import Point
 from flowsheet.numeric.resolution import resolve
-from flowsheet.numeric.start import items, read, require_constant
 from flowsheet.numeric.system import System
 from flowsheet.simulation.integration import Checkpoint, Integration
 from flowsheet.simulation.record import Event, InitialValueProblem, OutputBlock, joined
-from flowsheet.simulation.schedule import Schedule
-from flowsheet.simulation.signals import Signal
+from flowsheet.simulation.schedule import Schedule, read_changes
 from flowsheet.simulation.simulate import read_tolerances, warn_of_root_changes
 from flowsheet.simulation.trajectory import Trajectory
 
@@ -40,6 +37,7 @@ class Stepper:
         self._system, self._accuracy = system, (rtol, atol)
         self._first = args.copy()  # with the latest inputs, it sets the scales of the tolerances
         self._events: list[Event] = []
+        self._excess = 0.0  # the sum of the steps less the time: ten steps of 0.1 s end at 1 s
         self._resume(checkpoint)
 
     @property
@@ -50,15 +48,7 @@ class Stepper:
     @property
     def point(self) -> Point:
         """The point reached."""
-        system, args = self._integration.system, self._integration.args
-        values = system.everything(args)
-        # The core has watched all limits but those of the loops that it had no need to solve.
-        if not (
-            np.isfinite(values).all() and ((values >= system.low) & (values <= system.high)).all()
-        ):
-            context = f"At t = {args[0]:.8g} s"
-            values = checked_values(system, args, self._integration.tolerances.widened(), context)
-        return Point(self._system, values, float(args[0]))
+        return self._integration.point()
 
     @property
     def events(self) -> list[Event]:
@@ -72,14 +62,19 @@ class Stepper:
             raise ModelError(f"`dt` must be positive, but it is {length:g} s.")
         integration = self._integration
         before = integration.checkpoint(with_past=False)
-        changes = self._changes(before.args, inputs)
+        changes = read_changes(self._system, before.args, inputs, "A stepper takes")
+        length += self._excess
+        end = float(before.args[0] + length)
+        if len(before.ticks):
+            Clocks.of(self._system).count(before.ticks, end)
         try:
-            self._advance(before, changes, length)
+            self._advance(before, changes, end)
             point = self.point
             warn_of_root_changes(integration)
         except BaseException:
             self._resume(before._replace(past=integration.past_until(before.args[0])))
             raise
+        self._excess = float(length - (end - before.args[0]))
         self._events += integration.events
         integration.events.clear()
         return point
@@ -98,23 +93,7 @@ class Stepper:
         problem = InitialValueProblem(self._system, self._first, Schedule(), tolerances)
         self._integration = Integration(problem, checkpoint=checkpoint)
 
-    def _changes(self, args: Floats, inputs: Mapping[Any, Value] | None) -> dict[int, float]:
-        """The inputs that take new values, by place."""
-        system = self._system
-        for key, value in items(inputs, "inputs"):
-            require_constant(system, key, "given in `inputs`")
-            if isinstance(value, Signal):
-                raise ModelError(
-                    f"A stepper takes a number for `{system.label(key)}`, not a signal."
-                )
-        given = read(system, inputs, "inputs")
-        changes = {slot + 1: value for slot, value in given.items() if value != args[slot + 1]}
-        for place in changes:
-            quantity = system.dae.constants[place - 1]
-            refuse_frozen(system.compiled, system.name(place - 1), quantity, "change between steps")
-        return changes
-
-    def _advance(self, before: Checkpoint, changes: dict[int, float], length: float) -> None:
+    def _advance(self, before: Checkpoint, changes: dict[int, float], end: float) -> None:
         integration, args, first = self._integration, before.args.copy(), self._first
         for place, value in changes.items():
             args[place] = value
@@ -126,7 +105,7 @@ class Stepper:
             resolve(integration.system, args, integration.tolerances.atol)
             integration.set_arguments(args)
         try:
-            for _ in integration.advance(args[0] + length):
+            for _ in integration.advance(end):
                 pass
         except SolveError as error:
             start = self._system.arguments(args[0], before.system.everything(args))

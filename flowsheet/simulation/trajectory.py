@@ -30,6 +30,7 @@ from flowsheet.simulation.audit import Audit, audit
 from flowsheet.simulation.performance import Performance, of_run
 from flowsheet.simulation.record import Event, InitialValueProblem, OutputBlock
 from flowsheet.simulation.replay import Replay
+from flowsheet.simulation.timeline import event_rows, mark_events
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -136,8 +137,13 @@ class Trajectory(Tabulated):
             for name in names:
                 panel.plot(*self._outline(name), label=plain(name))
             label_panel(panel, names, beside=ax is None)
-            for event in self.events if len(self.events) <= 40 else ():
-                panel.axvline(event.t, color="0.8", linewidth=0.7, zorder=0)
+        mark_events(
+            list(panels),
+            system,
+            self._problem.schedule.started(self._problem.args),
+            self.events,
+            self.t,
+        )
         panel.set_xlabel(plain(f"time ({self._restatement.time.label})"))
         return figure
 
@@ -154,7 +160,7 @@ class Trajectory(Tabulated):
             [name, values[0], values[-1], values.min(), values.max(), self.measure(name)]
             for name, values in zip(shown, columns, strict=True)
         ]
-        events = abridged([[event.t, event.text] for event in self.events], 20)
+        events = abridged(event_rows(system, self.events), 20)
         return Page(
             [
                 Grid(title, ["output", "first", "last", "least", "most", "measure"], rows),
@@ -200,7 +206,9 @@ class Trajectory(Tabulated):
         gliding = [
             place for place, waveform in waveforms if waveform.slopes.any() or waveform.sines
         ]
-        if np.isin(used, [0, *system.states, *system.delayed, *gliding]).any():
+        if np.isin(
+            used, [0, *np.setdiff1d(system.states, system.stepwise), *system.dead_times, *gliding]
+        ).any():
             return t, values
         jumps = np.flatnonzero(np.diff(values)) + 1
         return np.insert(t, jumps, t[jumps]), np.insert(values, jumps, values[jumps - 1])

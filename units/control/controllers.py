@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from numbers import Real
 
-from casadi import SX, if_else, logic_and, logic_not, sqrt
+from casadi import SX, fmax, if_else, logic_and, logic_not, sqrt
 
 from flowsheet import (
     Caution,
@@ -15,6 +16,7 @@ from flowsheet import (
     Value,
     When,
     der,
+    every,
     to_si,
     usually,
 )
@@ -33,7 +35,14 @@ class PID(Block):
     It has states only for the terms that it is given. `Tt` is Ti unless given, or √(Ti Td) with
     a derivative. For a signal that rises as the output falls, the gain is negative.
 
-    States: `integral`, `filtered`. Parameters: all the arguments.
+    With `dt`, it reads its signal at 0, dt, 2 dt, … and holds its output in between. At each sample
+    the filter takes a backward Euler step, the output is computed, and the integral takes a forward
+    Euler step.
+
+    While the expression `active` is 0, the output is `bias`, and the integral tracks it. So the
+    output sets out from `bias`, with no bump, as the controller becomes active.
+
+    States: `integral`, `filtered`. Parameters: all the arguments but `active`.
     """
 
     icon = "controller"
@@ -52,6 +61,8 @@ class PID(Block):
         bias: Value = 0,
         low: Value | None = None,
         high: Value | None = None,
+        dt: Value | None = None,
+        active: SX | None = None,
     ) -> None:
         super().__init__(name, signal)
         if isinstance(setpoint, SX):
@@ -59,17 +70,28 @@ class PID(Block):
                 f"The `setpoint` of `{name}` is a number. To make it follow an expression, as in a "
                 f"cascade, use `plant.drive({name}.setpoint, …)`."
             )
+        if not isinstance(active, SX | Real | None):
+            raise ModelError(
+                f"`active` of `{name}` is an expression that is 0 while it is idle, such as "
+                f"`recipe.during('heat')` without quotes around it, not {active!r}."
+            )
         if low is not None and high is not None and max(_spans(name, low=low, high=high)) <= 0:
             raise ModelError(f"`{name}.low` must be below `{name}.high`.")
         if Td is not None and to_si(Td, "s", f"{name}.Td") == 0:
             Td = None
         self.setpoint = self.parameter("setpoint", setpoint, self.signal)
         self.gain = self.parameter("gain", to_si(gain, "", f"{name}.gain", difference=True))
-        self.output = self.variable("output")
+        self.active = None if active is None else SX(active)
+        if dt is not None and active is None:
+            self.output = self._latest = self.held("output", 0)
+        else:
+            self.output = self.variable("output")
+            if dt is not None:  # the output falls to `bias` without waiting for a sample
+                self._latest = self.held("latest", 0, self.output)
         self.bias = self.parameter("bias", bias, self.output)
-        self.Ti, self.Td, self.Tt = (
+        self.Ti, self.Td, self.Tt, self.dt = (
             None if time is None else self.parameter(label, time, "s", positive=True)
-            for label, time in (("Ti", Ti), ("Td", Td), ("Tt", Tt))
+            for label, time in (("Ti", Ti), ("Td", Td), ("Tt", Tt), ("dt", dt))
         )
         self.low = None if low is None else self.parameter("low", low, self.output)
         self.high = None if high is None else self.parameter("high", high, self.output)
@@ -80,28 +102,87 @@ class PID(Block):
             self.filtered = self.variable("filtered", self.signal, guess=self.signal)
 
     def equations(self) -> Iterator[Relation]:
-        error = action = self.setpoint - self.signal
+        change = 0
         if self.Td is not None:
             change = self.signal - self.filtered
             yield Equation("filter", self.Td / self.N * der(self.filtered), change)
-            action = error - self.N * change
-        output = demand = self.bias + self.gain * action + (0 if self.Ti is None else self.integral)
+        action, demand, output = self._law(change)
+        if self.Ti is not None:
+            rate = self._reset(demand, output)
+            yield Equation("reset", der(self.integral), self._or_idle(rate, self._tracking(action)))
+        yield from self._regimes(demand)
+        law = demand if output is demand else usually(demand, output)
+        if self.dt is None:
+            yield Equation("law", self.output, self._or_idle(law, self.bias))
+            yield from self._resuming(action, {})
+        else:
+            yield from self._sampling(self.dt, law)
+
+    def _sampling(self, dt: SX, continuous: SX) -> Iterator[Relation]:
+        changes, change = {}, 0
+        if self.Td is not None:
+            lag = self.Td / self.N
+            change = lag / (lag + dt) * (self.signal - self.filtered)
+            changes[self.filtered] = (lag * self.filtered + dt * self.signal) / (lag + dt)
+        action, demand, output = self._law(change)
+        if self.Ti is not None:
+            summed = self.integral + dt * self._reset(demand, output, shortest=dt)
+            changes[self.integral] = self._or_idle(summed, -action)
+        law = demand if output is demand else usually(demand, output)
+        changes = {self._latest: self._or_idle(law, self.bias), **changes}
+        stands_for = {self._latest: self._or_idle(continuous, self.bias)}
+        yield When("sample", every(dt), changes, listed=False, continuous=stands_for)
+        if self.active is not None:
+            yield Equation("law", self.output, self._or_idle(self._latest, self.bias))
+            yield from self._resuming(action, {self._latest: self.bias})
+
+    def _law(self, change: SX | float) -> tuple[SX, SX, SX]:
+        """The proportional and derivative action, the demand, and that within the limits."""
+        error = self.setpoint - self.signal
+        action = self.gain * (error if self.Td is None else error - self.N * change)
+        output = demand = self.bias + action + (0 if self.Ti is None else self.integral)
         for limit, sign in (self.low, -1), (self.high, 1):
             if limit is not None:
-                beyond = sign * (demand - limit) > 0
-                output = if_else(beyond, limit, output)
-                reason = "is saturated here, so its loop is open: the linear model has no feedback."
-                yield Caution("saturation", beyond, reason)
+                output = if_else(sign * (demand - limit) > 0, limit, output)
+        return action, demand, output
+
+    def _reset(self, demand: SX, output: SX, shortest: SX | None = None) -> SX:
+        """The integral's rate. Drawn back in less than a sample, it would overshoot."""
+        rate = self.gain * (self.setpoint - self.signal) / self.Ti
+        if output is demand:
+            return rate
+        time = self._tracking_time if shortest is None else fmax(self._tracking_time, shortest)
+        return rate + usually(0, (output - demand) / time)
+
+    def _tracking(self, action: SX) -> SX:
+        """The integral's rate while idle, which draws the demand to the bias."""
+        return -(action + self.integral) / self._tracking_time
+
+    @property
+    def _tracking_time(self) -> SX:
+        if self.Tt is not None:
+            return self.Tt
+        return self.Ti if self.Td is None else sqrt(self.Ti * self.Td)
+
+    def _or_idle(self, working: SX, idle: SX) -> SX:
+        return working if self.active is None else if_else(self.active, working, idle)
+
+    def _resuming(self, action: SX, changes: dict[SX, SX]) -> Iterator[Relation]:
+        if self.active is not None and self.Ti is not None:
+            changes = {**changes, self.integral: -action}
+            yield When("resumes", self.active != 0, changes, listed=False)
+
+    def _regimes(self, demand: SX) -> Iterator[Relation]:
+        is_open = "here, so its loop is open: the linear model has no feedback."
+        for limit, sign in (self.low, -1), (self.high, 1):
+            if limit is not None:
+                beyond = self._or_idle(sign * (demand - limit) > 0, SX(0))
+                yield Caution("saturation", beyond, f"is saturated {is_open}")
+        if self.active is not None:
+            yield Caution("idle", self.active == 0, f"is not active {is_open}")
         if self.low is not None and self.high is not None:
             reason = f"`{self.name}.low` must be below `{self.name}.high`."
             yield Limit("range", self.high - self.low, reason)
-        yield Equation("law", self.output, demand if output is demand else usually(demand, output))
-        if self.Ti is not None:
-            rate = self.gain * error / self.Ti
-            if output is not demand:
-                usual_time = self.Ti if self.Td is None else sqrt(self.Ti * self.Td)
-                rate += usually(0, (output - demand) / (usual_time if self.Tt is None else self.Tt))
-            yield Equation("reset", der(self.integral), rate)
 
 
 class OnOff(Block):

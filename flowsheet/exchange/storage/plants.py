@@ -28,7 +28,7 @@ from flowsheet.numeric.selection import in_other_states
 from flowsheet.numeric.system import Interface, System
 
 TERMS = ("holdups", "inflows", "outflows", "generations")
-FAMILIES = ("conditions", "resets", "margins", "cautions", "delayed", "lags", "guesses")
+FAMILIES = Columns._fields[len(TERMS) :]
 TEXTS, NUMBERS = ("name", "owner", "kind", "measure"), ("low", "high", "value", "guess")
 FLAGS = ("on_port", "listed")
 
@@ -52,7 +52,10 @@ def plant_fields(system: System) -> dict[str, Any]:
         "nodes": table_fields(table),
         "expressions": dict(zip(TERMS + FAMILIES, map(table.numbers, roots), strict=True)),
         "labels": {name: [list(label) for label in rows] for name, rows in labels.items()},
-        "events": [[e.name, list(e.targets), bool(e.at_start)] for e in flat.triggers],
+        "events": [
+            [e.name, list(e.targets), e.at_start, e.listed, e.is_sampling, list(e.clocks)]
+            for e in flat.triggers
+        ],
         "guessed": list(flat.guessed),
         "equalities": np.array(flat.equalities, np.int64),
         "drives": [list(pair) for pair in flat.drives.items()],
@@ -165,7 +168,10 @@ def _flat(fields: Mapping[str, Any]) -> Flat:
         usual=USUAL,
         expressions=Columns(**{name: pick(nodes, k) for name, k in fields["expressions"].items()}),
         labels=Columns(**labels),
-        triggers=tuple(Trigger(name, tuple(sets), first) for name, sets, first in fields["events"]),
+        triggers=tuple(
+            Trigger(name, tuple(targets), at_start, listed, is_sampling, tuple(clocks))
+            for name, targets, at_start, listed, is_sampling, clocks in fields["events"]
+        ),
         guessed=tuple(fields["guessed"]),
         equalities=tuple(map(tuple, fields["equalities"].tolist())),
         drives=dict(fields["drives"]),

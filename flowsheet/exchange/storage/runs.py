@@ -13,7 +13,7 @@ from flowsheet.measures import Restatement
 from flowsheet.numeric.limits import Tolerances
 from flowsheet.simulation.integration import Checkpoint
 from flowsheet.simulation.record import InitialValueProblem, OutputBlock
-from flowsheet.simulation.schedule import Schedule
+from flowsheet.simulation.schedule import Moves, Schedule
 from flowsheet.simulation.signals import Waveform
 from flowsheet.simulation.stepper import Stepper
 from flowsheet.simulation.trajectory import Trajectory
@@ -24,7 +24,7 @@ Fields = Mapping[str, Any]
 def run_fields(run: Trajectory) -> Fields:
     """The output times' rows, and all that is needed to repeat the run between them."""
     problem, system = run._problem, run._system
-    schedule, tolerances = problem.schedule, problem.tolerances
+    schedule, tolerances, moves = problem.schedule, problem.tolerances, problem.schedule.moves
     signals = zip(system.slots_at(schedule.moving).tolist(), schedule.waveforms, strict=True)
     return {
         "plant": system,
@@ -34,6 +34,8 @@ def run_fields(run: Trajectory) -> Fields:
             [slot, form.knots, form.values, form.slopes, [list(sine) for sine in form.sines]]
             for slot, form in signals
         ],
+        "moves": moves
+        and {"t": moves.t, "slots": system.slots_at(moves.places), "values": moves.values},
         "rtol": tolerances.rtol,
         "atol": tolerances.atol,
         "watched": tolerances.watched,
@@ -61,6 +63,7 @@ def build_run(fields: Fields) -> Trajectory:
         tuple(
             Waveform(t, y, slopes, tuple(map(tuple, sines))) for _, t, y, slopes, sines in signals
         ),
+        _moves(plant, fields["moves"]) if fields["moves"] else None,
     )
     usual = Tolerances.near(system, args, fields["rtol"])
     tolerances = usual._replace(
@@ -73,6 +76,12 @@ def build_run(fields: Fields) -> Trajectory:
         tuple(fields["events"]),
         Restatement(tuple(fields["measures"])),
     )
+
+
+def _moves(plant: StoredPlant, fields: Fields) -> Moves:
+    places = plant.places(plant.system, fields["slots"])
+    values = fields["values"].reshape(len(fields["t"]), len(places))
+    return Moves(fields["t"], places[places > 0], values[:, places > 0])
 
 
 def _block(plant: StoredPlant, fields: Fields) -> OutputBlock:
@@ -88,14 +97,16 @@ def _block(plant: StoredPlant, fields: Fields) -> OutputBlock:
 def stepper_fields(stepper: Stepper) -> Fields:
     """Where a stepper stands, with its events and the past of its dead times."""
     system, now = stepper._system, stepper._integration.checkpoint()
-    pieces = now.past.reshape(-1, 3 + len(system.delayed) * len(NODES))
-    values = pieces[:, 3:].reshape(len(pieces), len(system.delayed), len(NODES))
+    pieces = now.past.reshape(-1, 3 + len(system.dead_times) * len(NODES))
+    values = pieces[:, 3:].reshape(len(pieces), len(system.dead_times), len(NODES))
     return {
         "plant": system,
         "start": argument_fields(system, stepper._first),
         "now": argument_fields(now.system, now.args),
         **dict(zip(("rtol", "atol"), stepper._accuracy, strict=True)),
         "events": stepper.events,
+        "excess": stepper._excess,
+        "ticks": now.ticks.reshape(-1, 3),
         "conditions": now.truths != 0,
         "echoes": now.echoes.reshape(-1, 2),
         "past": {
@@ -114,12 +125,12 @@ def build_stepper(fields: Fields) -> Stepper:
     values = past["values"]
     if not np.array_equal(past["nodes"], NODES):
         values = values @ (ours @ np.linalg.inv(stored)).T
-    rows = values.reshape(len(values), len(plant.system.delayed) * len(NODES))
+    rows = values.reshape(len(values), len(plant.system.dead_times) * len(NODES))
     pieces = np.column_stack([past["starts"], past["lengths"], past["jumps"], rows])
     system, args = plant.arguments(fields["now"])
-    now = Checkpoint(system, args, fields["conditions"], fields["echoes"], pieces)
+    now = Checkpoint(system, args, fields["conditions"], fields["echoes"], pieces, fields["ticks"])
     stepper = Stepper(
         plant.system, plant.arguments(fields["start"])[1], fields["rtol"], fields["atol"], now
     )
-    stepper._events = fields["events"]
+    stepper._events, stepper._excess = fields["events"], fields["excess"]
     return stepper

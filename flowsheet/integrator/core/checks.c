@@ -11,7 +11,7 @@ static const char *const COLUMNS[FS_PLANT_TABLES] = {
     [FS_LOOPS] = "L",        [FS_ROOT_MARGINS] = "N", [FS_ENTERING] = "N",    [FS_LAGS] = "N",
     [FS_SWITCHES] = "NF",    [FS_CONDITIONS] = "N",   [FS_EVENT_KINDS] = "K", [FS_RESETS] = "EZN",
     [FS_MARGINS] = "N",      [FS_HOLDUPS] = "N",      [FS_WATCHED] = "N",     [FS_AMPLIFYING] = "S",
-    [FS_SIGNALS] = "PCC",
+    [FS_CLOCKS] = "PC",      [FS_SIGNALS] = "PCC",
 };
 
 static const int32_t *ints(const fs_table *plant, int table) { return plant[table].data; }
@@ -55,7 +55,8 @@ static bool has_sound_indices(const fs_table *plant, const fs_table *given)
     return true;
 }
 
-/* No place has two roles, an event sets only states and held values, and the order is one. */
+/* No place has two roles, an event sets only states and held values, a clock only held values,
+ * and the order is one. */
 static bool has_sound_roles(const fs_table *plant, const fs_table *given)
 {
     static const int ROLES[] = {FS_STATES, FS_TORN, FS_DELAYED, FS_HELD, FS_SIGNALS};
@@ -72,6 +73,8 @@ static bool has_sound_roles(const fs_table *plant, const fs_table *given)
         int place = ints(plant, FS_RESETS)[k];
         is_sound = !place || roles[place] == FS_STATES || roles[place] == FS_HELD;
     }
+    for (int64_t k = 0; is_sound && k < plant[FS_CLOCKS].count; k += 2)
+        is_sound = roles[ints(plant, FS_CLOCKS)[k]] == FS_HELD;
     for (int64_t k = 0; is_sound && k < plant[FS_ORDER].count; k++)
         is_sound = !roles[places + (size_t)ints(plant, FS_ORDER)[k]]++;
     free(roles);
@@ -139,6 +142,10 @@ bool is_sound_table(const fs_run *run, int table, const double *data, size_t cou
         return count == FS_SETTING_COUNT && data[FS_RTOL] > 0 && data[FS_RTOL] < 1 &&
                data[FS_LONGEST_STEP] > 0;
     case FS_OUTPUT_TIMES: return rises(data, count, 1);
+    case FS_TICKS:
+        for (size_t k = 0; k < count; k++)
+            if (!(isfinite(data[k]) && (k % 3 == 1 ? data[k] > 0 : data[k] >= 0))) return false;
+        return count == 3 * (size_t)run->clocks;
     case FS_TRUTHS: return !count || count == (size_t)run->events;
     case FS_PAST: return rises(data, count, 3 + LANES * (size_t)run->delays);
     case FS_ECHOES: return rises(data, count, 2);

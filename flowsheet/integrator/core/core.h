@@ -64,7 +64,8 @@ typedef enum {
     FS_HOLDUPS,      /* the nodes of the holdups whose changes a step might leap over */
     FS_WATCHED,      /* nodes on whose drift the caller may want other states */
     FS_AMPLIFYING,   /* the states that can grow from next to nothing, as a culture can */
-    FS_SIGNALS,      /* (place, count of pieces, count of sines) for each constant that moves */
+    FS_CLOCKS,  /* (place of a held value that is 1 at a tick, turn among those that are due) */
+    FS_SIGNALS, /* (place, count of pieces, count of sines) for each constant that moves */
     FS_PLANT_TABLES
 } fs_plant_table;
 
@@ -85,7 +86,8 @@ typedef enum {
     FS_SIZES,        /* by place: typical sizes */
     FS_SETTINGS,     /* by fs_setting */
     FS_OUTPUT_TIMES, /* in rising order */
-    /* These may be empty at the start. With the arguments, they are all that a run remembers. */
+    /* With the arguments, these are all that a run remembers. All but the first may be empty. */
+    FS_TICKS,  /* (first time, period, count of ticks so far) for each clock */
     FS_TRUTHS, /* 1 for each event whose condition is true, else 0 */
     FS_PAST,   /* (start, length, count of jumps before it, d at each of the six nodes) */
     FS_ECHOES, /* (time, generation): where a corner will come out of a dead time */

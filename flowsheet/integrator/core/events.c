@@ -1,5 +1,5 @@
 /* A restart: all that jumps at one time. Signals go on to their next pieces, the loops are solved
- * afresh, and events fire until none is left to.
+ * afresh, and events fire until none is left to. Then the clocks that are due take their turns.
  */
 #include "internal.h"
 
@@ -133,6 +133,13 @@ static void note_any_root_change(fs_run *run)
     run->has_saved = false;
 }
 
+static void fire_all(fs_run *run)
+{
+    int most = MOST_ROUNDS + run->events;
+    for (int round = 0; round < most && !run->status && fire(run) && refresh(run); round++)
+        note_any_root_change(run);
+}
+
 void restart(fs_run *run)
 {
     bool follows_step = !run->is_changed, is_at_timer = run->t >= run->stop && run->timer_flags;
@@ -151,13 +158,14 @@ void restart(fs_run *run)
     if (follows_step) note_holdups(run), save_arguments(run);
     if (!refresh(run) || (follows_step && !holdups_are_continuous(run))) return;
     note_any_root_change(run);
-    for (int round = 0; round < MOST_ROUNDS && !run->status && fire(run) && refresh(run); round++)
-        note_any_root_change(run);
+    do fire_all(run);
+    while (!run->status && take_turn(run));
     run->is_changed = false;
     if (run->status || !check_limits(run)) return;
     if (run->delays && load(run, 0, 0)) send_echoes(run);
 
     List echoes = run->lists[FS_ECHOES];
+    stop = stop_or_tick(run, stop);
     set_stop(run, echoes.count && echoes.at[0] < stop - 1e-13 * stop ? echoes.at[0] : stop);
     record_present(run);
     run->timers_clear_until = run->t;

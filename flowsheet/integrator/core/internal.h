@@ -24,6 +24,10 @@ static inline double clamped(double x, double low, double high)
     return x < low ? low : x > high ? high : x;
 }
 
+/* Times that differ by no more than this share are one, as 3 × 0.1 and 0.3 are. */
+#define SAME_TIME 4e-15
+static inline bool is_due(double time, double now) { return time <= now + SAME_TIME * now; }
+
 /* A running maximum, in which NaN counts as infinite. */
 static inline double worst(double so_far, double x)
 {
@@ -199,7 +203,7 @@ typedef enum { FREE, AT_SWITCH, AT_EVENT } Aim;
 struct fs_run {
     /* The plant. */
     Ints tables[FS_PLANT_TABLES];
-    int argument_count, states, torn, unknowns, delays, events, signal_count, moving_count;
+    int argument_count, states, torn, unknowns, delays, events, clocks, signal_count, moving_count;
     int *moving, *places; /* the places of all that moves, and among those of the unknowns */
     Program programs[PROGRAM_COUNT];
     Lanes *registers; /* the first are the arguments */
@@ -334,6 +338,11 @@ void set_stop(fs_run *run, double stop);
 void attempt_step(fs_run *run);
 void commit_step(fs_run *run);
 
+/* clocks.c */
+
+bool take_turn(fs_run *run);
+double stop_or_tick(const fs_run *run, double stop);
+
 /* events.c */
 
 bool condition_rises(fs_run *run, double *truths);
@@ -359,6 +368,7 @@ void check_chatter(fs_run *run, int counter, int event);
 /* output.c */
 
 void record_present(fs_run *run);
+void record_again(fs_run *run);
 void record_step(fs_run *run);
 
 #endif

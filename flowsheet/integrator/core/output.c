@@ -25,13 +25,31 @@ static int recording(const fs_run *run)
                                       : FS_AT_OUTPUTS_AND_JUMPS;
 }
 
+static void record_arguments(fs_run *run, double t)
+{
+    double *row = append(run, &run->lists[FS_ROWS], (size_t)run->moving_count);
+    for (int k = 0; row && k < run->moving_count; k++)
+        row[k] = k ? run->arguments[run->moving[k]] : t;
+}
+
 /* At a restart, after its jumps: if this is an output time, or may become one. */
 void record_present(fs_run *run)
 {
-    bool is_due = run->shows_jump && recording(run) == FS_AT_OUTPUTS_AND_JUMPS;
-    for (; next_output_time(run) <= run->t; run->next_output++) is_due = true;
-    double *row = is_due ? append(run, &run->lists[FS_ROWS], (size_t)run->moving_count) : NULL;
-    for (int k = 0; row && k < run->moving_count; k++) row[k] = run->arguments[run->moving[k]];
+    bool is_wanted = run->shows_jump && recording(run) == FS_AT_OUTPUTS_AND_JUMPS;
+    for (; is_due(next_output_time(run), run->t); run->next_output++) {
+        double t = next_output_time(run);
+        record_arguments(run, is_due(run->t, t) ? t : run->t);
+        is_wanted = false;
+    }
+    if (is_wanted) record_arguments(run, run->t);
+}
+
+/* The caller has made a jump, so a row at this time must show what comes after it. */
+void record_again(fs_run *run)
+{
+    while (run->next_output && is_due(run->t, TABLE(run, FS_OUTPUT_TIMES)[run->next_output - 1]))
+        run->next_output--;
+    run->shows_jump = true;
 }
 
 static bool load_for_output(fs_run *run, int lane, double theta)
@@ -59,6 +77,9 @@ void record_step(fs_run *run)
     bool is_at_stop = run->cut == 1 && run->reaches_stop;
     double end =
         is_at_stop ? run->stop : smaller(run->t + (run->t_rest + run->cut * run->h), run->stop);
+    /* An output that rounding has put just before a sample belongs to that sample. */
+    if (!run->timer_flags && (run->clocks || run->stop == run->end))
+        end = smaller(end, run->stop - SAME_TIME / 2 * run->stop);
     if (run->lists[FS_ROWS].count > MOST_WAITING) run->status = FS_PAUSED;
     if (!run->status && recording(run) == FS_AT_NODES) record_nodes(run);
     while (!run->status && next_output_time(run) < end) {

@@ -22,6 +22,7 @@ static void copy_plant(fs_run *run, const fs_table *plant)
     run->unknowns = run->states + run->torn;
     run->delays = run->tables[FS_DELAYED].count;
     run->events = run->tables[FS_CONDITIONS].count;
+    run->clocks = run->tables[FS_CLOCKS].count / 2;
     run->signal_count = run->tables[FS_SIGNALS].count / 3;
 }
 
@@ -217,8 +218,10 @@ int fs_set(fs_run *run, int table, const double *data, int64_t count)
         return FS_BAD_DATA;
     if (table == FS_ARGUMENTS) save_arguments(run);
     int status = replace(run, table, data, count);
-    if (!status && table == FS_ARGUMENTS) take_up_arguments(run);
-    return status;
+    if (status || table != FS_ARGUMENTS) return status;
+    take_up_arguments(run);
+    record_again(run);
+    return FS_OK;
 }
 
 const double *fs_get(fs_run *run, int table, int64_t *count)

@@ -150,6 +150,7 @@ class _Migration:
             "settings": [[k - 1, value] for k, value in convert(schedule["settings"]).items()],
             "signals": [[k, *c.values()] for k, c in zip(moving, courses, strict=True)],
             **dict(zip(("rtol", "atol", "watched"), convert(recipe["accuracy"].args), strict=True)),
+            "moves": None,
             "blocks": [part.block(args, places, rows) for part, args, places, rows in spans],
             "events": convert(old["_events"]),
         }
@@ -163,6 +164,8 @@ class _Migration:
             "start": plant.arguments(convert(old["_first"])),
             "now": convert(engine["system"]).arguments(now),
             **dict(zip(("rtol", "atol"), convert(old["_tolerances"]), strict=True)),
+            "excess": 0.0,
+            "ticks": np.zeros((0, 3)),
             "conditions": convert(engine["true"]),
             "events": convert(engine["events"]),
             "echoes": np.array(sorted(convert(engine["echoes"]))),

@@ -19,6 +19,7 @@ QUANTITY = "name owner kind measure low high value guess on_port listed role"
 COLUMNS = (
     "holdups inflows outflows generations conditions resets margins cautions delayed lags guesses"
 )
+NO_CLOCKS: dict[str, Any] = {"periods": [], "firsts": []}
 LINK = "kind", "source", "source_port", "target", "target_port"
 
 
@@ -83,9 +84,10 @@ class PickledPlant:
                 "name": sketch["name"],
                 "quantities": quantities,
                 "nodes": table,
-                "expressions": dict(zip(COLUMNS.split(), nodes, strict=True)),
-                "labels": {name: [label.args for label in labels] for name, labels in families},
-                "events": [event.args for event in flat["triggers"]],
+                "expressions": dict(zip(COLUMNS.split(), nodes, strict=True)) | NO_CLOCKS,
+                "labels": {name: [label.args for label in labels] for name, labels in families}
+                | NO_CLOCKS,
+                "events": [(*event.args, True, False, ()) for event in flat["triggers"]],
                 "guessed": flat["guessed"],
                 "equalities": np.array(flat["equalities"], np.int64),
                 "drives": flat["drives"],

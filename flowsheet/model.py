@@ -235,7 +235,10 @@ def _noted(point: Point) -> Point:
     system, args = point._system, point._arguments
     if unseen := Clocks.of(system).unseen(args):
         warn(unseen_advice(unseen, "This steady state"))
-    return replace(point, notes=(*point.notes, *phase_notes(system, args)))
+    notes = phase_notes(system, args)
+    if len(system.sampled):
+        notes.append("Its stability is judged with sampling taken as a dead time of dt/2.")
+    return replace(point, notes=(*point.notes, *notes))
 
 
 def _linear_model(system: System, point: Values, sparse: bool, pade: int) -> LinearModel:

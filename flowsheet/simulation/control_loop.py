@@ -44,16 +44,16 @@ class ControlLoop:
         self._anchored: list[Floats] = []
         self._changes: dict[int, dict[int, float]] = {}  # by place, and the number of the move
 
-    def advance(self, integration: Integration) -> Iterator[OutputBlock | None]:
+    def run(self, integration: Integration, advance: Callable[[float], None]) -> None:
         """The whole run. The controller is not asked at its end, where a move could not act."""
         if callable(reset := getattr(self._controller, "reset", None)):
             reset()
         for t in self._sample_times():
-            yield from integration.advance(t)
+            advance(t)
             if integration.has_ended:
                 return
             self._move(integration, self._controller.step(integration.point()))
-        yield from integration.advance(self._end)
+        advance(self._end)
 
     def with_moves(
         self, blocks: tuple[OutputBlock, ...]

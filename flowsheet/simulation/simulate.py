@@ -77,9 +77,16 @@ def simulate(
 
     try:
         with Progress("Simulating", end) as progress:
-            for block in loop.advance(integration) if loop else integration.advance(end):
-                blocks += filter(None, [block])
-                progress.reach(integration.args[0])
+
+            def advance(to: float) -> None:
+                for block in integration.advance(to):
+                    blocks.extend(filter(None, [block]))
+                    progress.reach(integration.args[0])
+
+            if loop:
+                loop.run(integration, advance)
+            else:
+                advance(end)
     except BaseException as error:
         if loop or isinstance(error, SolveError):
             with suppress(AttributeError):  # an error of the controller's may take no attributes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import Any
@@ -15,8 +16,11 @@ from flowsheet.simulation.record import Event
 
 MOST_TICKS_SHOWN = 10
 MOST_LINES, MOST_BANDS = 40, 200
-SHADES = ("#ffffff", "#dfe7f0", "#f6ecd9", "#e2efe0", "#f1e2ea", "#e8e8e8")
-LETTERS_ACROSS = 85  # that fit the width of a panel
+SHADES = ("#dfe7f0", "#f6ecd9", "#e2efe0", "#f1e2ea", "#dcefef", "#e8e8e8", "#f5f3d5", "#e7e1f3")
+MOST_LINES_OF_NAMES = 3
+LETTERS_ACROSS = 65  # that fit the width of a panel
+
+Span = tuple[int, float, float]  # a phase's number from 0, its beginning and its end
 
 
 def event_rows(system: System, events: Sequence[Event]) -> list[list[Cell]]:
@@ -54,8 +58,8 @@ def _frequent(system: System, events: Sequence[Event]) -> dict[str, int]:
 
 def _spans(
     system: System, recipe: RecipeParts, first: Floats, events: Sequence[Event], t: Floats
-) -> Iterator[tuple[int, float, float]]:
-    """Each phase that took some of the time shown: its number from 0, its beginning and its end."""
+) -> Iterator[Span]:
+    """Each phase that took some of the time shown."""
     ending = {system.flat.triggers[k].name: number for number, k in enumerate(recipe.events)}
     phase, began = int(first[system.places_of([recipe.phase])[0]]) - 1, t[0]
     for event in events:
@@ -73,23 +77,22 @@ def _phase_row(system: System, recipe: RecipeParts, ended: int) -> int:
     return sum(len(event.targets) for event in events[:k]) + events[k].targets.index(recipe.phase)
 
 
-def _shade(
-    panels: Sequence[Any], names: Sequence[str], spans: list[tuple[int, float, float]], whole: float
-) -> None:
+def _shade(panels: Sequence[Any], names: Sequence[str], spans: list[Span], whole: float) -> None:
     for panel in panels:
         for phase, began, ended in spans:
-            shade = SHADES[1 + phase % (len(SHADES) - 1)]
-            panel.axvspan(began, ended, color=shade, linewidth=0, zorder=-1)
-    # A name stands over its band, where it clears the names before it. Short phases go first.
-    taken: list[tuple[float, float]] = []
-    seen: Counter[int] = Counter()
-    order = [(seen.update([span[0]]) or seen[span[0]], span) for span in spans]
-    labels = {}
-    for _, (phase, began, ended) in sorted(order):
-        middle, half = (began + ended) / 2, (len(names[phase]) + 1) / LETTERS_ACROSS * whole / 2
-        if all(abs(middle - other) > half + width for other, width in taken):
-            taken.append((middle, half))
-            labels[middle] = plain(names[phase])
+            panel.axvspan(began, ended, color=SHADES[phase % len(SHADES)], linewidth=0, zorder=-1)
+    labels = dict(_labels(names, spans, whole))
     above = panels[0].secondary_xaxis("top")
     above.set_xticks(list(labels), list(labels.values()), fontsize="small")
     above.tick_params(length=0)
+
+
+def _labels(names: Sequence[str], spans: list[Span], whole: float) -> Iterator[tuple[float, str]]:
+    """Each name over its band, in the lowest line where it clears the names before it."""
+    ends = [-math.inf] * MOST_LINES_OF_NAMES
+    for phase, began, ended in spans:
+        middle, half = (began + ended) / 2, (len(names[phase]) + 1) / LETTERS_ACROSS * whole / 2
+        line = next((k for k, end in enumerate(ends) if end < middle - half), None)
+        if line is not None:
+            ends[line] = middle + half
+            yield middle, plain(names[phase]) + "\n" * line

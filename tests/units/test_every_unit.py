@@ -237,6 +237,11 @@ RIGS = {
     u.TransferFunction: block(u.TransferFunction, numerator=[1], denominator=[1, 2, 1]),
     u.PID: block(u.PID, setpoint=330, gain=1, Ti=5, Td=1, low=-5, high=5),
     u.OnOff: block(u.OnOff, on_below=315, off_above=330),
+    u.Sampler: block(u.Sampler, dt=2, delay=3),
+    u.Noise: block(lambda name, _: u.Noise(name, sigma=1, dt=2)),
+    u.Recipe: block(
+        lambda name, T: u.Recipe(name, [u.Phase("warm", until=T > 330), u.Phase("wait", lasts=5)])
+    ),
 }
 every_unit = pytest.mark.parametrize("kind", RIGS, ids=lambda kind: kind.__name__)
 

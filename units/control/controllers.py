@@ -42,7 +42,7 @@ class PID(Block):
     While the expression `active` is 0, the output is `bias`, and the integral tracks it. So the
     output sets out from `bias`, with no bump, as the controller becomes active.
 
-    States: `integral`, `filtered`. Parameters: all the arguments but `active`.
+    States: `integral`, `filtered`. Variable: `active`. Parameters: all the other arguments.
     """
 
     icon = "controller"
@@ -81,7 +81,8 @@ class PID(Block):
             Td = None
         self.setpoint = self.parameter("setpoint", setpoint, self.signal)
         self.gain = self.parameter("gain", to_si(gain, "", f"{name}.gain", difference=True))
-        self.active = None if active is None else SX(active)
+        self._enabling = None if active is None else SX(active)
+        self.active = None if active is None else self.variable("active", "1")
         if dt is not None and active is None:
             self.output = self._latest = self.held("output", 0)
         else:
@@ -102,6 +103,8 @@ class PID(Block):
             self.filtered = self.variable("filtered", self.signal, guess=self.signal)
 
     def equations(self) -> Iterator[Relation]:
+        if self.active is not None:
+            yield Equation("mode", self.active, self._enabling)
         change = 0
         if self.Td is not None:
             change = self.signal - self.filtered

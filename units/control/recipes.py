@@ -97,8 +97,8 @@ class Recipe(Unit):
                 says=f"{phase.name} ends, and {then}",
             )
         known = sum(self.phase == number for number in range(1, count + 2))
-        reason = f"`{self.name}.phase` must be a whole number from 1 to {count + 1}, which is done."
-        yield Limit("phase", known - 0.5, reason)
+        reason = f"`{self.name}.phase` must be a whole number from 1 to {count + 1} (done)."
+        yield Limit("sequence", known - 0.5, reason)
 
 
 def _checked(name: str, given: Iterable[Phase], repeat: bool) -> tuple[Phase, ...]:
@@ -107,6 +107,11 @@ def _checked(name: str, given: Iterable[Phase], repeat: bool) -> tuple[Phase, ..
         raise ModelError(
             f"`{name}` takes a list of phases, such as [Phase('fill', lasts='5 min')], "
             f"but it is given {given!r}."
+        )
+    if repeat and len(phases) == 1 and phases[0].until is not None:
+        raise ModelError(
+            f"`{name}` would go round without end: its only phase would begin again while its "
+            "`until` still holds. Add a phase, or give it only `lasts`."
         )
     names = [phase.name for phase in phases]
     for number, phase in enumerate(phases, 1):

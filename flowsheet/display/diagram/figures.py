@@ -89,7 +89,9 @@ def _tag(orientation: Orientation, item: Item, ends: Mapping[str, list[End]]) ->
     """An instrument's ISA letters: what is measured, then Control, Transmit or Y for compute."""
     if item.icon not in BUBBLES:
         return ""
-    role = "C" if item.icon == "controller" else "T" if item.kind == "Sensor" else "Y"
+    if item.kind == "Recipe":
+        return "KC"  # control by a schedule
+    role = "C" if item.icon == "controller" else "T" if item.kind in ("Sensor", "Sampler") else "Y"
     unit = item.name
     for _ in range(4):  # back through a few sensors and dead times
         reads = [link for link, end in ends[unit] if end and link.kind == "signal"]

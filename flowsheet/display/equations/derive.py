@@ -26,10 +26,13 @@ TIME = sympy.Symbol("t", real=True)
 class Reset(NamedTuple):
     """A `When`, with the new value of each quantity that it sets."""
 
+    number: int  # among the plant's events
     name: str
     condition: Expr
     changes: dict[Expr, Expr]
     at_start: bool
+    clocks: dict[Expr, tuple[Expr, Expr]]  # the period and the first time of each `every`
+    says: str
 
 
 @dataclass(frozen=True)
@@ -82,6 +85,7 @@ def derive(system: System) -> Derived:
         *output_slots,
         *incidence(lagged, all_symbols).indices.tolist(),
     ]
+    timing = in_slots(flat.expressions.periods, flat.expressions.firsts)
     of_events = incidence(stack([conditions, changes]), all_symbols).indices.tolist()
     needed = _needed(system, solution, [k - count for k in wanted + of_events if k >= count])
     rows = [k for k, column in enumerate(solution.defined) if column in needed]
@@ -123,14 +127,23 @@ def derive(system: System) -> Derived:
     delayed = {s: (lags[k], lags[len(channels) + k]) for k, s in enumerate(channels)}
 
     resets, values = [], iter(to_sympy(changes, by_identity))
-    for event, condition in zip(flat.triggers, to_conditions(conditions, by_identity), strict=True):
+    ticks = [slots[system.dae.slots[k]] for event in flat.triggers for k in event.clocks]
+    times = to_sympy(timing, by_identity)
+    clocks = {tick: (times[k], times[len(ticks) + k]) for k, tick in enumerate(ticks)}
+    for number, condition in enumerate(to_conditions(conditions, by_identity)):
+        event, says = flat.triggers[number], flat.labels.conditions[number].reason
+        own = {tick: clocks[tick] for tick in (slots[system.dae.slots[k]] for k in event.clocks)}
         targets = [slots[system.dae.slots[k]] for k in event.targets]
-        new = dict(zip(targets, map(final, islice(values, len(targets))), strict=True))
+        raw = islice(values, len(targets))
+        # What is told in words, as a random draw is, need not be tidy, and may be large.
+        new = {
+            s: e.xreplace(inlined) if says else final(e) for s, e in zip(targets, raw, strict=True)
+        }
         condition = condition.xreplace(
             {r: r.func(final(r.lhs), final(r.rhs)) for r in condition.atoms(sympy.Rel)}
         )
         if condition is not sympy.false:  # as a safeguard's is, in the usual regime
-            resets.append(Reset(event.name, condition, new, event.at_start))
+            resets.append(Reset(number, event.name, condition, new, event.at_start, own, says))
 
     shown = [*rates.values(), *outputs.values(), *implicit, *lags]
     shown += [e for reset in resets for e in (reset.condition, *reset.changes.values())]
@@ -182,6 +195,10 @@ def _needed(system: System, solution: Solution, columns: list[int]) -> set[int]:
 
 def _keeps_its_name(system: System, slot: int, definition: Expr) -> bool:
     members = system.members(slot)
+    if definition.is_Mul and any(member.kind == "driven" for member in members):
+        phases = (f"{r.name}.during[{phase}]" for r in system.recipes for phase in r.phases)
+        if definition.has(*map(symbol, phases)):  # a balance keeps the flow that a recipe switches
+            return True
     if definition.as_coeff_Mul()[1].is_Atom or slot in system.rate_slots:
         return False
     if any(member.listed and not member.on_port for member in members):

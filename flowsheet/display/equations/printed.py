@@ -6,13 +6,14 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
-from flowsheet.display.equations.convert import plain_symbols
+import numpy as np
+
+from flowsheet.display.equations.convert import Expr, plain_symbols
 from flowsheet.display.equations.derive import Derived, derive, symbol
+from flowsheet.display.equations.events import Section, event_sections, phase_in_words
 from flowsheet.display.equations.typeset import Latex, Text
 from flowsheet.numeric.system import System
 from flowsheet.show.spelling import printable
-
-Row = tuple[str, str, str]  # the left side, the sign and the right side
 
 REGIME = (
     "In the usual regime: forward flow, no dry vessel, no saturation, outside any smoothing band."
@@ -99,8 +100,15 @@ class Equations(Printed):
             lines += [f"{left} &{sign} {right}" for left, sign, right in rows]
         return self._aligned(lines)
 
-    def _sections(self, printer: Text | Latex) -> Iterator[tuple[str, list[Row]]]:
-        derived, show, words = self._derived, printer.doprint, printer.words
+    def _sections(self, printer: Text | Latex) -> Iterator[Section]:
+        system, derived, words = self._system, self._derived, printer.words
+
+        def show(expression: Expr) -> str:
+            return phase_in_words(system, expression, printer) or str(printer.doprint(expression))
+
+        # What changes only at its samples stands with its event.
+        sampled = set(map(system.name, system.slots_at(np.r_[system.sampled, system.stepwise])))
+        delayed = {s: pair for s, pair in derived.delayed.items() if s.name not in sampled}
         # Where x′ is itself a state, or is left implicit, `dx/dt = x′` would say nothing.
         rates = {n: e for n, e in derived.rates.items() if e != symbol(f"der({n})")}
         named = {s: e for s, e in derived.named.items() if derived.outputs.get(s.name) != s}
@@ -110,19 +118,13 @@ class Equations(Printed):
         }
         unknowns = ", ".join(map(show, derived.torn))
         sections = {
-            "": [(printer.rate(n), "=", show(e)) for n, e in rates.items()],
+            "": [(printer.rate(n), "=", show(e)) for n, e in rates.items() if n not in sampled],
             words("outputs"): [(show(s), "=", show(e)) for s, e in outputs.items() if e != s],
             words("where"): [(show(s), "=", show(e)) for s, e in named.items()]
-            + [(show(s), "=", printer.delayed(*pair)) for s, pair in derived.delayed.items()],
+            + [(show(s), "=", printer.delayed(*pair)) for s, pair in delayed.items()],
             words("with ") + unknowns + words(" implicit in"): [
                 ("0", "=", show(e)) for e in derived.implicit
             ],
-            words("held between events, and at first"): [
-                (show(s), "=", show(e)) for s, e in derived.held.items()
-            ],
         }
         yield from ((heading, rows) for heading, rows in sections.items() if rows)
-        for reset in derived.resets:
-            heading = printer.label(reset.name) + words(": when ") + show(reset.condition)
-            heading += words(", even at the start") if reset.at_start else ""
-            yield heading, [(show(s), ":=", show(e)) for s, e in reset.changes.items()]
+        yield from event_sections(system, derived, printer)

@@ -17,6 +17,7 @@ from flowsheet.display.diagram.geometry import spanning
 from flowsheet.display.diagram.orientation import orient
 from flowsheet.display.diagram.placement import place
 from flowsheet.display.diagram.routing import points_along, route
+from flowsheet.display.diagram.wrapping import wrap
 from flowsheet.errors import ModelError
 from flowsheet.language.sketch import Item, Link, Sketch
 
@@ -142,6 +143,16 @@ PLANTS = {
         ["a air", "b air", "c air"],
         ["c.c[A] probe", "probe delay outer inner.setpoint", "a.T inner feed.T"],
     ),
+    "long cascade": cascade(24),
+    "activated sludge": plant(
+        {"feed": "in", "mixer": "mixer", "reactor": "a b c d e f g", "splitter": "recycle sludge"}
+        | {"settler": "settler", "product": "effluent waste"},
+        [
+            *("in mixer a b c d e f g recycle settler", "recycle.outlets[1] mixer.inlets[1]"),
+            *("settler.overflow effluent", "settler.underflow sludge waste"),
+            "sludge.outlets[1] mixer.inlets[2]",
+        ],
+    ),
     "blocks": plant(
         {"controller": "pid", "lag": "process", "instrument": "sensor"},
         signals=["pid process sensor pid"],
@@ -179,6 +190,7 @@ def lay_out(sketch, labels=None):
     orientation = orient(sketch)
     figures = build_figures(orientation, labels or {})
     place(orientation, figures)
+    wrap(orientation, figures)
     return figures, route(orientation, figures)
 
 
@@ -238,6 +250,20 @@ def test_the_cascade_reads_as_in_a_textbook(way, labelled):
         levels[is_coolant] |= {start[1], end[1]}
     (coolant,), (process,) = levels[True], levels[False]
     assert coolant > process
+
+
+def test_a_long_chain_wraps_into_rows_that_read_from_the_left():
+    figures, _ = lay_out(cascade(40))
+    places = [(figures[f"r{n}"].y, figures[f"r{n}"].x) for n in range(1, 41)]
+    assert places == sorted(places)
+    assert len({y for y, _ in places}) > 2
+    assert max(x for _, x in places) < 1600
+
+
+def test_many_parallel_lines_are_not_cut():
+    lines = [" ".join(f"{line}{n}" for n in range(25)) for line in "abcdef"]
+    figures, _ = lay_out(plant({"valve": " ".join(lines)}, lines))
+    assert len({figure.y for figure in figures.values()}) == 6
 
 
 def test_coolant_behind_walls_runs_against_the_feed():

@@ -36,7 +36,7 @@ class Settler(Unit):
     `G[j]`. Input: `F_underflow`. Parameters: `solids[s]`, and those named above.
     """
 
-    icon = "tank"
+    icon = "settler"
 
     def __init__(
         self,

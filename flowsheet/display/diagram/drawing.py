@@ -12,6 +12,7 @@ from flowsheet.display.diagram.orientation import orient
 from flowsheet.display.diagram.placement import place
 from flowsheet.display.diagram.routing import route
 from flowsheet.display.diagram.svg import render
+from flowsheet.display.diagram.wrapping import wrap
 from flowsheet.errors import ModelError, unknown_name
 from flowsheet.language.sketch import Sketch
 
@@ -48,4 +49,5 @@ def draw(sketch: Sketch, labels: Mapping[str, Sequence[str]] = MappingProxyType(
     orientation = orient(sketch)
     figures = build_figures(orientation, lines)
     place(orientation, figures)
+    wrap(orientation, figures)
     return Diagram(render(sketch.name, list(figures.values()), route(orientation, figures)))

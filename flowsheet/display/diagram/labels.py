@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections import defaultdict
 
 from flowsheet.compiler.flat import Flat
@@ -13,7 +14,8 @@ from flowsheet.language.sketch import Sketch
 from flowsheet.numeric.point import Point
 from flowsheet.show.axes import raised
 
-MOST_LINES = 6
+MOST_LINES = 16
+MOST_STAGED = 6  # a profile over more stages than this is for a table or a plot
 
 
 def plant_diagram(flat: Flat, point: Point | None) -> Diagram:
@@ -23,8 +25,10 @@ def plant_diagram(flat: Flat, point: Point | None) -> Diagram:
         return draw(sketch)
     if not isinstance(point, Point):
         raise ModelError("A diagram takes its values from a point, such as `model.steady_state()`.")
-    chosen = _telling(sketch, point)
-    labels = {unit: [_line(point, unit, name) for name in names] for unit, names in chosen.items()}
+    labels = {}
+    for unit, (names, left_out) in _telling(sketch, point).items():
+        labels[unit] = [_line(point, unit, name) for name in names]
+        labels[unit] += [f"and {left_out} more"] * bool(names and left_out)
     ports = {k: f"{k.source}.{k.source_port}" for k in sketch.links if k.kind == "stream"}
     flows = {
         k: _line(point, port, f"{port}.F") for k, port in ports.items() if f"{port}.F" in point
@@ -36,8 +40,8 @@ def plant_diagram(flat: Flat, point: Point | None) -> Diagram:
     return draw(sketch, labels)
 
 
-def _telling(sketch: Sketch, point: Point) -> dict[str, list[str]]:
-    """For each unit, the few quantities that say most of it."""
+def _telling(sketch: Sketch, point: Point) -> dict[str, tuple[list[str], int]]:
+    """For each unit, the quantities that say most of it, and how many others it has."""
     system, drawn = point._system, {item.name for item in sketch.items}
     interface = system.interface
     driven = [system.flat.quantities[index].name for index in system.flat.drives]
@@ -56,9 +60,13 @@ def _telling(sketch: Sketch, point: Point) -> dict[str, list[str]]:
         if item.icon in BUBBLES:  # an integral or a filter's state tells a reader nothing
             own = [n for local in ("setpoint", "output") if (n := f"{item.name}.{local}") in point]
             own = own[:1]  # a controller's output shows where it acts
-        elif len(own) > MOST_LINES:
-            own = sorted((n for n in own if n in asked), key=lambda n: n not in interface.outputs)
-        chosen[item.name] = own[:MOST_LINES]
+        shown = own
+        if sum(bool(re.search(r"\[\d+[],]", name)) for name in own) > MOST_STAGED:
+            shown = [name for name in own if name in asked]
+        if len(shown) > MOST_LINES:
+            first = sorted(shown, key=lambda n: (n not in interface.outputs, n not in asked))
+            shown = sorted(first[:MOST_LINES], key=own.index)
+        chosen[item.name] = shown, len(own) - len(shown)
     return chosen
 
 

@@ -121,7 +121,7 @@ class _Board:
         for pin in starts:
             offer((*pin.out(), pin.facing), self._entry(pin, starts, ties), None)
         span = (abs(starts[0].x - goals[0].x) + abs(starts[0].y - goals[0].y)) // STEP
-        while len(came) < (_PATIENCE + 4 * span) * haste:
+        while len(came) < (_PATIENCE + 60 * span) * haste:
             _, gain, _, state, previous, arrived = heapq.heappop(queue)
             if arrived:
                 return _corners(state, previous, came)

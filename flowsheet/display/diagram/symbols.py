@@ -21,7 +21,7 @@ from flowsheet.language.sketch import Item
 LIQUID, COOLANT, METAL, HOT, GAS = "#d6e9f8", "#d3f0e4", "#e4e7eb", "#fde3d0", "#fdf6d8"
 
 # The outlets of a separator that leave by its top and by its bottom.
-OVERHEAD, UNDERFLOW = ("distillate", "vapour"), ("bottoms", "liquid")
+OVERHEAD, UNDERFLOW = ("distillate", "vapour"), ("bottoms", "liquid", "underflow")
 # What a signal reads or sets at the foot of a column. The reboiler is stage 1.
 AT_THE_FOOT = re.compile(r"[BV]|\w+\[1[],].*|bottoms\..*")
 BUBBLES = ("instrument", "controller")
@@ -170,6 +170,16 @@ _SYMBOLS = {
         inlets=(Pin(-30, 0, LEFT), Pin(-20, -20, UP), Pin(-30, 20, LEFT), Pin(-30, 40, LEFT)),
         outlets=(Pin(30, 0, RIGHT), Pin(30, 40, RIGHT)),
         taps=(Pin(20, -20, UP), Pin(0, 60, DOWN), Pin(30, 20, RIGHT), Pin(-20, -20, UP)),
+    ),
+    "settler": Symbol(
+        _wash("M-50 -4H50V20L0 50L-50 20Z")
+        + '<path d="M-42 25H42L0 50Z" fill="#c9b79c" stroke="none"/>'
+        + _path("M-50 -10V20L0 50L50 20V-10"),
+        (Box(-50, -10, 50, 50),),
+        inlets=(Pin(-50, 0, LEFT),),
+        outlets=(Pin(50, 0, RIGHT), Pin(0, 50, DOWN)),
+        taps=(Pin(30, -10, UP), Pin(50, 20, RIGHT), Pin(-50, 20, LEFT)),
+        caption_sides=(UP,),
     ),
     "tube": Symbol(
         _rectangle(Box(-50, -10, 50, 10), LIQUID, 10)

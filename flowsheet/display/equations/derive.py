@@ -20,6 +20,7 @@ from flowsheet.errors import ModelError
 from flowsheet.numeric.system import System
 
 LARGEST_INLINED = 40  # operations, beyond which a stream's quantity is given its own line
+MOST_REPEATED = 12  # uses, beyond which a flow that is a sum is given its own line
 TIME = sympy.Symbol("t", real=True)
 
 
@@ -97,9 +98,15 @@ def derive(system: System) -> Derived:
     turned_round -= {slot - count for slot in system.rate_slots.tolist()}
     inlined: dict[Expr, Expr] = {}
     named: dict[Expr, Expr] = {}
+    readers = Counter(incidence(pick(solution.definitions, rows), all_symbols).indices.tolist())
     for row, raw in zip(rows, to_sympy(pick(solution.definitions, rows), by_identity), strict=True):
         slot, definition = count + solution.defined[row], raw.xreplace(inlined)
-        if _keeps_its_name(system, slot, definition) or solution.defined[row] in turned_round:
+        is_shared = definition.is_Add and readers[slot] > MOST_REPEATED
+        if (
+            _keeps_its_name(system, slot, definition)
+            or solution.defined[row] in turned_round
+            or (is_shared and system.measures[slot] == "m^3/s")
+        ):
             named[slots[slot]] = tidy(definition)
         else:
             inlined[slots[slot]] = definition

@@ -21,10 +21,20 @@ _ITALICS = (0x210E, *range(0x1D434, 0x1D468), *range(0x1D6E2, 0x1D71C))
 
 
 def equations_html(latex: str) -> str:
-    """An `aligned` block as a table, in which a long sum wraps between its terms."""
+    """An `aligned` block as a table."""
+    return rows_html(latex_rows(latex))
+
+
+def latex_rows(latex: str) -> list[str]:
+    """The lines of an `aligned` block."""
     body = latex.removeprefix("\\begin{aligned}").removesuffix("\\end{aligned}")
+    return [*filter(None, map(str.strip, body.split("\\\\[4pt]")))]
+
+
+def rows_html(lines: list[str]) -> str:
+    """Such lines as a table, in which a long sum wraps between its terms."""
     rows = []
-    for line in filter(None, map(str.strip, body.split("\\\\[4pt]"))):
+    for line in lines:
         if line.startswith("&"):
             rows.append(f'<tr><td colspan="2" class="words">{_sentence(line[1:])}</td></tr>')
             continue

@@ -42,6 +42,8 @@ math { font-family: "Report Math", math; font-size: 18px; padding: .25em 0; }
 .remark { border-left: 3px solid #d1541c; background: #fdf3ee; padding: .4rem .8rem;
   white-space: pre-line; }
 .long { max-height: 32rem; overflow: auto; border: 1px solid #cbd2d9; padding: 0 .6rem; }
+summary { cursor: pointer; color: #1d5b94; }
+#streams th { white-space: normal; }
 svg, img { max-width: 100%; height: auto; }
 @media print { nav { display: none; } h2 { break-after: avoid; } .long { max-height: none; } }
 """

@@ -11,6 +11,7 @@ from functools import cached_property
 from html import escape
 from typing import Any
 
+from flowsheet.display.report.by_unit import equations_by_unit, folded, state_grids
 from flowsheet.display.report.mathml import equations_html
 from flowsheet.errors import FlowsheetError, ModelError, listing
 from flowsheet.linear.model import LinearModel
@@ -43,8 +44,8 @@ class Study:
         return _with_code(self.plant.check()._repr_html_())
 
     def equations(self) -> str:
-        model = self._small_model("model.equations()")
-        return self._boxed(equations_html(model.equations().latex()))
+        equations = self._small_model("model.equations()").equations()
+        return equations_by_unit(equations) if self._is_large else equations_html(equations.latex())
 
     def has_point(self) -> bool:
         try:
@@ -55,9 +56,9 @@ class Study:
     def steady_state(self) -> str:
         if not self.has_point():
             return remark(str(self._steady))
-        table = self._boxed(self._point._repr_html_())
         if self._is_steady:
-            return table
+            return self._by_unit() if self._is_large else self._point._repr_html_()
+        table = self._boxed(self._point._repr_html_())
         return remark(f"{self._steady}\nWhat follows is at the start values.") + table
 
     def streams(self) -> str:
@@ -83,7 +84,8 @@ class Study:
         linear = self._linear
         # The point, which comes second, has a section of its own.
         form, _, *matrices, notes = model_page(linear, (MOST_SHOWN, MOST_SHOWN)).parts
-        html = Page([form]).html() + self._boxed(Page([*map(_rounded, matrices)]).html())
+        tables = self._boxed(Page([*map(_rounded, matrices)]).html())
+        html = Page([form]).html() + (folded("The matrices", tables) if self._is_large else tables)
         html += _with_code(Page([notes]).html())
         causes = linear.inputs + linear.disturbances
         if causes and linear.outputs and len(linear.states) <= MOST_ANALYSED:
@@ -120,8 +122,26 @@ class Study:
         assert self.model
         return self.model
 
+    @property
+    def _is_large(self) -> bool:
+        return len(self._model.states) > MOST_UNBOXED
+
     def _boxed(self, html: str) -> str:
-        return f'<div class="long">{html}</div>' if len(self._model.states) > MOST_UNBOXED else html
+        return f'<div class="long">{html}</div>' if self._is_large else html
+
+    def _by_unit(self) -> str:
+        """The steady state's inputs and outputs, and then its states unit by unit."""
+        point, states = self._point, set(self._model.states)
+        listed, *notes = point._table().parts
+        assert isinstance(listed, Grid)
+        rows = [row for row in listed.rows if row[0] in ("input", "disturbance", "output")]
+        watched = [name for name in self._model.outputs if name in states][:MOST_UNBOXED]
+        rows += [["output", name, point[name], point.measure(name)] for name in watched]
+        grids = (
+            self._boxed(grid.html()) if len(grid.rows) > MOST_UNBOXED else grid.html()
+            for grid in state_grids(point)
+        )
+        return Page([replace(listed, rows=rows), *notes]).html() + "".join(grids)
 
     def _small_model(self, call: str) -> Model:
         if (count := len(self._model.states)) > MOST_ANALYSED:

@@ -121,7 +121,7 @@ class Network:
                 f"`{end.name}` has no {direction}let to connect. Its ports are "
                 f"{listing(f'{end.name}.{name}' for name in declarations(end).ports)}."
             )
-        if direction == "out" and len(ports) > 1:
+        if direction == "out" and len(ports) > 1 and not end._outlets_are_alike:
             choices = listing((f"{end.name}.{name}" for name in named), last="or")
             raise ModelError(f"`{end.name}` has {len(ports)} outlets. Say which: {choices}.")
         return next((p for p in ports if p not in self._peers and p not in taken), ports[-1])

@@ -17,6 +17,7 @@ class Role(NamedTuple):
     if_set_twice: str
     if_unset: str
     if_pinning: str = ""
+    if_too_low: str = ""
 
 
 class Quantity(NamedTuple):

@@ -201,6 +201,7 @@ class Unit(Shared):
     """
 
     icon: ClassVar[str] = ""
+    _outlets_are_alike = False  # if they are, `connect` may take any that is free
     # The names of the relations in which moles set against kilograms are an error, not a caution.
     _on_one_basis: frozenset[str] = frozenset()
 

@@ -118,12 +118,14 @@ class Limits:
         binding = (lambda q: q.low) if is_lower else (lambda q: -q.high)
         quantity = max(system.members(slot), key=binding)
         limit = quantity.breach(-np.inf if is_lower else np.inf)
+        roles = (member.role for member in system.members(slot) if is_lower)
+        advice = next((f" {role.if_too_low}" for role in roles if role and role.if_too_low), "")
         if crossing:
             verb = "falls below" if is_lower else "rises above"
             cause = self._cause(slot, args, is_lower)
-            return f"`{quantity.name}` {verb} what it may be: {limit}.{cause}"
-        value = float(system.slot_function([slot])(args)[0])
-        return f"`{quantity.name}` would be {amount(value, quantity.measure)}, but {limit}."
+            return f"`{quantity.name}` {verb} what it may be: {limit}.{cause}{advice}"
+        value = amount(float(system.slot_function([slot])(args)[0]), quantity.measure)
+        return f"`{quantity.name}` would be {value}, but {limit}.{advice}"
 
     def _cause(self, slot: int, args: Floats, is_lower: bool) -> str:
         """The balance that pushes a state across its limit, with the values in it."""

@@ -91,7 +91,8 @@ class HazenWilliams(FrictionLaw):
     """The waterworks' law, with the constants that EPANET has in SI."""
 
     def __init__(self, pipe: Pipe, coefficient: Value) -> None:
-        pipe.hazen_williams = pipe.parameter("hazen_williams", coefficient, "1", positive=True)
+        # With no measure: the law is a fit, whose constant hides one.
+        pipe.hazen_williams = pipe.parameter("hazen_williams", coefficient, positive=True)
         name, (low, high) = f"{pipe.name}.hazen_williams", USUAL_COEFFICIENTS
         if not low <= to_si(coefficient, "1", name) <= high:
             warn(

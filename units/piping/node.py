@@ -18,13 +18,15 @@ class Node(Manifold):
 
         Σ F_in = Σ F_out + demand
 
-    Inlets and outlets only say which way counts as positive: each flow can reverse. What leaves is
-    the blend of what enters. With `outlets=0` and no demand, it is a dead end.
+    Inlets and outlets only say which way counts as positive: each flow can reverse, and `connect`
+    takes the first that is free. What leaves is the blend of what enters. With `outlets=0` and no
+    demand, it is a dead end.
 
     Variable: `p`. Parameter: `demand`, if given.
     """
 
     icon = "node"
+    _outlets_are_alike = True
 
     def __init__(
         self,
@@ -41,8 +43,8 @@ class Node(Manifold):
         self.demand = SX(0)
         if demand is not None:
             self.demand = self.parameter("demand", demand, "m^3/s", low=0)
-            for port in *self.inlets, *self.outlets:
-                port.is_tapped = True
+        for port in (ports := [*self.inlets, *self.outlets]):
+            port.is_tapped = demand is not None or len(ports) == 1
         self.p = self.variable("p", "Pa", low=0)
 
     def equations(self) -> Iterator[Relation]:

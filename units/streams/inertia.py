@@ -136,7 +136,8 @@ def _zone(end: Stream, facts: Facts) -> Zone:
         if id(entry := entries.pop()) in known:
             continue
         tee = [p for p in _streams(entry) if facts.same(p.p, entry.p)]
-        if (len(tee) == 1 and facts.stated(entry.p)) or _holds_volume(entry, facts):
+        is_set = len(tee) == 1 and facts.stated(entry.p) and not entry.is_tapped
+        if is_set or _holds_volume(entry, facts):
             zone.is_vented, tee = True, [entry]
         zone.is_drawn |= len(tee) == 1 or entry.is_tapped
         for port in tee:

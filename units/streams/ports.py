@@ -24,6 +24,11 @@ PRESSURE = Role(
     if_unset="Let a feed or a product set `p`, or add a tank.",
     if_pinning="Nothing in the line resists or sets the flow: add a valve or a pump to it.",
 )
+LIQUID_PRESSURE = PRESSURE._replace(
+    if_too_low="The liquid would boil there, and its column would part. Look for a high point, or "
+    "for a set flow or a demand that the line cannot carry. If pipes have inertia, close valves "
+    "and stop pumps more slowly, and start from a steady state."
+)
 HEAT_FLOW = Role(
     "heat flow",
     if_set_twice="Link them to a vessel's wall, which can take up the difference.",
@@ -71,7 +76,7 @@ class Stream(Port, Contents):
     peer: Stream | None = None  # the port at the other end of the link
     seat: inertia.Seat | None = None  # a valve says here, on its inlet, how nearly it is shut
     inert_flow: SX | None = None  # a pipe says here, on its inlet, which flow is in its holdup
-    is_tapped = False  # a tee says here that it gives off a flow besides those of its ports
+    is_tapped = False  # a node says here that it sets the sum of its ports' flows by a demand
 
     def __init__(self, fluid: Fluid, *, two_way: bool = False) -> None:
         self.fluid = require_fluid(fluid, Fluid, f"An {self.direction}let")
@@ -90,7 +95,8 @@ class Stream(Port, Contents):
 
     def declare(self) -> None:
         self.F = self.variable("F", "m^3/s", role=FLOW)
-        self.p = self.variable("p", "Pa", low=0, role=PRESSURE)
+        role = PRESSURE if self.fluid.is_gas else LIQUID_PRESSURE
+        self.p = self.variable("p", "Pa", low=0, role=role)
         self._declare_contents(self, "")
         self.supply = self.variable("supply", "1", listed=False)
         if self.two_way:

@@ -22,6 +22,11 @@ def library() -> ctypes.CDLL:
         return _load()
 
 
+def library_file() -> Path:
+    """Where it is."""
+    return Path(library()._name)
+
+
 @cache
 def _load() -> ctypes.CDLL:
     prebuilt = toolchain.CORE / toolchain.PREBUILT

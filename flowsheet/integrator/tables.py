@@ -88,7 +88,7 @@ class PlantTables:
             "delayed": system.dead_times,
             "held": np.r_[system.held, system.sampled],
             "jacobian": np.c_[rows, columns, tables["jacobian"]],
-            "order": _elimination_order(rows, columns, len(tables["equations"])),
+            "order": elimination_order(rows, columns, len(tables["equations"])),
             "loops": np.searchsorted(self.loops, self._loop_of_torn),
             "switches": np.c_[table.numbers([*self._switches]), [*self._switches.values()]],
             "event_kinds": [int(bool(e.at_start)) for e in events]
@@ -122,7 +122,7 @@ def _expressions(system: System, until: SX | None) -> dict[str, SX]:
     }
 
 
-def _elimination_order(rows: Indices, columns: Indices, size: int) -> Indices:
+def elimination_order(rows: Indices, columns: Indices, size: int) -> Indices:
     """By minimum degree, which SuperLU finds as it factors a matrix of the same pattern."""
     if size < 3:
         return np.arange(size)

@@ -22,6 +22,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 CORE = Path(__file__).parent / "core"
+WRAPPER = "exchange/fmu/wrapper"  # in the package
 BUILD = "build"  # the folder in CORE where a checkout keeps its library
 PREBUILT = "prebuilt"  # and that where a wheel does; no checkout has it
 STEM = "flowsheet_core"
@@ -179,7 +180,9 @@ def _scratch(output: Path) -> Iterator[Path]:
 
 
 def _run(compiler: Sequence[str], sources: Iterable[Path], output: Path) -> None:
-    command = [*compiler, *FLAGS, *map(str, sources), "-o", str(output), "-lm"]
+    files = list(sources)
+    headers = dict.fromkeys(f"-I{file.parent}" for file in files)
+    command = [*compiler, *FLAGS, *headers, *map(str, files), "-o", str(output), "-lm"]
     if output.suffix == ".dylib":  # which would record the temporary path
         command.append(f"-Wl,-install_name,@rpath/{output.name}")
     try:
@@ -201,9 +204,14 @@ def _run(compiler: Sequence[str], sources: Iterable[Path], output: Path) -> None
     )
 
 
-def sources(core: Path = CORE) -> list[Path]:
-    """The files to compile, without such hidden ones as editors leave."""
-    return sorted(core.glob("[!.]*.c"), key=lambda path: path.name)
+def sources(core: Path = CORE, endings: str = "c") -> list[Path]:
+    """The files to compile, without such hidden ones as editors leave.
+
+    The FMU wrapper is among them, so that the one library is also the binary of every FMU.
+    """
+    folders = core, core.parent.parent / WRAPPER
+    found = (path for folder in folders for path in folder.glob(f"[!.]*.[{endings}]"))
+    return sorted(found, key=lambda path: path.name)
 
 
 def library_name(core: Path = CORE) -> str:
@@ -212,7 +220,7 @@ def library_name(core: Path = CORE) -> str:
     It holds a digest, so a stale library is never found, and a loaded one is never replaced.
     """
     here, digest = host(), hashlib.sha256(" ".join(FLAGS).encode())
-    for path in sorted(core.glob("[!.]*.[ch]"), key=lambda path: path.name):
+    for path in sources(core, "ch"):
         digest.update(b"\0%b\0%b" % (os.fsencode(path.name), path.read_bytes().replace(b"\r", b"")))
     return f"{STEM}-{here.tag}-{digest.hexdigest()[:16]}{here.suffix}"
 

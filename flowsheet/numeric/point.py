@@ -15,6 +15,7 @@ from flowsheet.linear.stability import is_marginal, is_stable
 from flowsheet.measures import Restatement, Scale
 from flowsheet.numeric import start as starts
 from flowsheet.numeric.balances import BalanceTerms, balance_terms
+from flowsheet.numeric.journal import Journal
 from flowsheet.numeric.resolution import resolve
 from flowsheet.numeric.system import System
 from flowsheet.show.tables import (
@@ -159,19 +160,21 @@ def start_arguments(
     argument: str = "start",
     *,
     strict: bool = True,
+    journal: Journal | None = None,
 ) -> Floats:
     """The arguments from which a call sets out: a point or some states, with `values` on top."""
     constants = starts.read_constants(system, values)
+    journal = Journal() if journal is None else journal
     if not isinstance(start, Point):
-        return starts.initial(
-            system, starts.read(system, start, argument) | constants, strict=strict
-        )
+        given = starts.read(system, start, argument) | constants
+        return starts.initial(system, given, strict=strict, journal=journal)
     start = _restarted(start)
     if start._system is not system:
-        return _adopted(system, start, constants)
+        return _adopted(system, start, constants, journal)
     args = start._arguments
     resolve(system, args)
     args[[slot + 1 for slot in constants]] = list(constants.values())
+    journal.note("settle", args)
     starts.settle(system, args)
     return args
 
@@ -183,7 +186,7 @@ def _restarted(point: Point) -> Point:
     return replace(point, _values=values)
 
 
-def _adopted(system: System, point: Point, constants: dict[int, float]) -> Floats:
+def _adopted(system: System, point: Point, constants: dict[int, float], journal: Journal) -> Floats:
     """The start that another model's point gives, matched by name.
 
     States that it lacks, such as a controller's integral, start where what is driven here keeps
@@ -203,11 +206,14 @@ def _adopted(system: System, point: Point, constants: dict[int, float]) -> Float
         raise ModelError(
             f"That point is of `{other.flat.sketch.name}`, and has none of this model's states."
         )
-    args = starts.initial(system, known | constants, strict=False)
+    args = starts.initial(system, known | constants, strict=False, journal=journal)
     # Guessed states, such as a filter's, already agree with the point; the others make the fit.
     missing = np.setdiff1d(missing, system.guessed)
+    journal.note("hints", args, kept, missing)
     if len(missing) and not starts.fit(system, args, kept, missing):
         for slot, value in kept.items():
+            journal.note("hints", args, {slot: value}, missing)
             starts.fit(system, args, {slot: value}, missing)
+    journal.note("settle", args)
     starts.settle(system, args)
     return args

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,9 @@ from flowsheet.errors import ModelError, SolveError, listing
 from flowsheet.language.quantity import amount
 from flowsheet.measures import to_si
 from flowsheet.numeric.conditions import changes, triggers
+from flowsheet.numeric.guesses import apply_guesses
 from flowsheet.numeric.implicit import ImplicitFunction
+from flowsheet.numeric.journal import Journal
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.newton import attempt, newton
 from flowsheet.numeric.resolution import bands, usual_widths
@@ -79,12 +80,25 @@ def require_constant(system: System, key: Any, attempt: str) -> int:
     raise ModelError(f"`{name}` cannot be {attempt}: {reason}")
 
 
-def initial(system: System, given: Mapping[int, float], *, strict: bool = True) -> Floats:
+def initial(
+    system: System,
+    given: Mapping[int, float],
+    *,
+    strict: bool = True,
+    journal: Journal | None = None,
+) -> Floats:
     """The arguments at which the slots have the given values, and the rest their start values.
 
     If `strict`, values that the constraints contradict are refused; else they are only hints.
     """
     args: Floats = system.defaults.copy()
+    journal = Journal() if journal is None else journal
+
+    def fitted(kind: str, wanted: Mapping[int, float], movable: Indices) -> bool:
+        if wanted:
+            journal.note(kind, args, wanted, movable)
+        return fit(system, args, wanted, movable)
+
     for slot, value in given.items():
         if system.position[slot]:
             args[system.position[slot]] = value
@@ -93,8 +107,11 @@ def initial(system: System, given: Mapping[int, float], *, strict: bool = True) 
     unknowns = system.dae.unknowns
     declared = system.cached("start", "declared", lambda: _declared(system))
     unset = ~called & ~np.isin(state_slots, list(declared))
+    journal.note("bands", args)
     _set_bands(system, args)
-    _apply_guesses(system, args, system.states[unset])
+    journal.note("guesses", args, places=system.states[unset])
+    apply_guesses(system, args, system.states[unset])
+    journal.note("bands", args)
     _set_bands(system, args)
 
     removed = system.cached("start", "removed", lambda: _removed(system))
@@ -102,7 +119,7 @@ def initial(system: System, given: Mapping[int, float], *, strict: bool = True) 
         columns = (system.ode.residuals.columns[c] for c in system.ode.solution.states)
         chosen = np.array([not unknowns[k].dynamic for k, _ in columns], dtype=bool)
         hints = {slot: unknowns[slot - system.constant_count].guess for slot in removed}
-        fit(system, args, hints if chosen.any() else {}, system.states[chosen & ~called])
+        fitted("hints", hints if chosen.any() else {}, system.states[chosen & ~called])
 
     computed = {
         slot: value
@@ -111,8 +128,8 @@ def initial(system: System, given: Mapping[int, float], *, strict: bool = True) 
     }
     touched = system.states[called]
     if computed:
-        if not fit(system, args, computed, system.states[unset]):
-            fit(system, args, computed, system.states[~called])
+        if not fitted("fit", computed, system.states[unset]):
+            fitted("fit", computed, system.states[~called])
         touched = np.union1d(
             touched, np.intersect1d(system.slot_function(computed).used, system.states)
         )
@@ -124,10 +141,15 @@ def initial(system: System, given: Mapping[int, float], *, strict: bool = True) 
         if not len(touched) or not np.isin(system.slot_function([slot]).used, touched).any()
     }
     open_states = np.setdiff1d(system.states[unset], touched)
-    fit(system, args, standing, open_states)
+    fitted("fit", standing, open_states)
+    before = args.copy()
     _leave_zero(system, args, open_states)
+    if len(lifted := open_states[args[open_states] != before[open_states]]):
+        journal.note("fit", before, zip(system.slots_at(lifted), args[lifted], strict=True), lifted)
+    journal.note("settle", args)
     settle(system, args)
     if strict:
+        journal.note("check", args, computed | standing)
         _refuse_contradictions(system, args, computed | standing)
     return args
 
@@ -146,14 +168,8 @@ def fit(
     """
     if not wanted:
         return True
-    function, targets = system.slot_function(wanted), np.array(list(wanted.values()))
-    if at_start and np.isin(function.used, system.delayed).any():
-        rows = stack([pick(system.ode.slots, wanted), system.lag_gaps])
-        function = system.cached("fits", (*wanted,), lambda: system.function(rows))
-        targets = np.r_[targets, np.zeros(len(system.delayed))]
-        movable = np.r_[movable, system.delayed]
+    function, targets, movable = fit_equations(system, wanted, movable, at_start=at_start)
     gaps = RowSubset(function, np.arange(len(targets)), targets)
-    movable = np.intersect1d(movable, function.used)
     search = system.search(movable, args)
     for shift in 0, 0.1:  # the start may be a point where the slots do not feel the states
         trial = args.copy()
@@ -164,12 +180,30 @@ def fit(
     return False
 
 
+def fit_equations(
+    system: System, wanted: Mapping[int, float], movable: Indices, *, at_start: bool = True
+) -> tuple[ImplicitFunction, Floats, Indices]:
+    """What `fit` solves: a function, its targets, and the places to move."""
+    function, targets = system.slot_function(wanted), np.array(list(wanted.values()))
+    if at_start and np.isin(function.used, system.delayed).any():
+        rows = stack([pick(system.ode.slots, wanted), system.lag_gaps])
+        function = system.cached("fits", (*wanted,), lambda: system.function(rows))
+        targets = np.r_[targets, np.zeros(len(system.delayed))]
+        movable = np.r_[movable, system.delayed]
+    return function, targets, np.intersect1d(movable, function.used)
+
+
+def resting_places(system: System) -> Indices:
+    """The held values that every start puts back at their defaults, such as noise."""
+    sampling = (k for event in system.flat.triggers if event.is_sampling for k in event.targets)
+    places = system.places_of(sampling)
+    return np.intersect1d(places, system.held) if len(places) else places
+
+
 def settle(system: System, args: Floats) -> None:
     """Let the dead times hold what goes into them, and the held values answer to the start."""
-    sampling = (k for event in system.flat.triggers if event.is_sampling for k in event.targets)
-    if len(resting := system.places_of(sampling)):
-        resting = np.intersect1d(resting, system.held)  # such as noise
-        args[resting] = system.defaults[resting]
+    resting = resting_places(system)
+    args[resting] = system.defaults[resting]
     for _ in range(len(system.held) + 2):
         if len(system.delayed):
             gaps = system.cached("start", "lags", lambda: system.function(system.lag_gaps))
@@ -185,13 +219,15 @@ def switch_held(system: System, args: Floats) -> list[str]:
     return apply_standing_events(system, args, system.held)
 
 
-def apply_standing_events(system: System, args: Floats, places: Indices) -> list[str]:
-    """Let the events that count whenever they are true set some arguments. Return the changed.
-
-    A recipe goes on only in a run.
-    """
+def standing_events(system: System) -> set[int]:
+    """The events that count whenever they are true. A recipe goes on only in a run."""
     standing = {k for k, event in enumerate(system.flat.triggers) if event.at_start}
-    standing -= {k for recipe in system.recipes for k in recipe.events}
+    return standing - {k for recipe in system.recipes for k in recipe.events}
+
+
+def apply_standing_events(system: System, args: Floats, places: Indices) -> list[str]:
+    """Let the events that count whenever they are true set some arguments. Return the changed."""
+    standing = standing_events(system)
     if not len(places) or not standing:
         return []
     fired = [k for k in np.flatnonzero(triggers(system)(args)).tolist() if k in standing]
@@ -219,40 +255,6 @@ def _removed(system: System) -> list[int]:
     states = set(system.slots_at(system.states).tolist())
     numbered = enumerate(system.dae.unknowns, system.constant_count)
     return [slot for slot, unknown in numbered if unknown.dynamic and slot not in states]
-
-
-def _apply_guesses(system: System, args: Floats, unset: Indices) -> None:
-    """Give the unset states their guesses, which may refer to one another."""
-
-    def build() -> tuple[Indices, ImplicitFunction]:
-        places = system.guessed
-        rows = np.flatnonzero(np.isin(places, system.states))
-        guesses = system.inline(pick(system.flat.expressions.guesses, rows))
-        gaps = stack([guesses - pick(system.ode.arguments, places[rows]), system.lag_gaps])
-        return np.concatenate([places[rows], system.delayed]), system.function(gaps)
-
-    if not len(unset) or not system.flat.guessed:
-        return
-    places, gaps = system.cached("start", "guesses", build)
-    rows = np.flatnonzero(np.isin(places, np.concatenate([unset, system.delayed])))
-
-    def solve() -> Floats:
-        trial, solved = args.copy(), np.zeros(0, dtype=np.intp)
-        with suppress(SolveError):
-            # A guess that has no value yet, such as 0/0, may have one once the others are set.
-            while len(defined := rows[np.isfinite(gaps(trial)[rows])]) > len(solved):
-                search, solved = system.search(places[defined], args), defined
-                before = trial.copy()
-                if not newton(RowSubset(gaps, defined), trial, search.unbounded()):
-                    trial = before  # around a recycle, passing values on gets further
-                    for _ in range(500):
-                        trial[search.free] += np.nan_to_num(
-                            gaps(trial)[defined], posinf=0, neginf=0
-                        )
-                trial[search.free] = np.clip(trial[search.free], search.low, search.high)
-        return trial
-
-    args[:] = system.cached("guesses", (args.tobytes(), rows.tobytes()), solve)
 
 
 def _leave_zero(system: System, args: Floats, open_states: Indices) -> None:

@@ -120,7 +120,8 @@ def test_an_edit_during_a_build_is_not_kept_under_the_old_name(core, monkeypatch
 
 def test_processes_that_start_together(compiled, core):
     # The loader alone, without the package's slow imports.
-    for name in "errors.py", "integrator/library.py", "integrator/toolchain.py":
+    (core.parents[1] / "show").mkdir()
+    for name in "errors.py", "show/spelling.py", "integrator/library.py", "integrator/toolchain.py":
         shutil.copy(ROOT / "flowsheet" / name, core.parents[1] / name)
     (core.parents[1] / "__init__.py").touch()
     script = """

@@ -19,6 +19,7 @@ bool take_turn(fs_run *run)
     const int32_t *rows = run->tables[FS_CLOCKS].at;
     int32_t turn = INT32_MAX;
     bool has_moved = false;
+    if (run->holds_ticks && run->t >= run->end) return false;
     for (int k = 0; k < run->clocks; k++)
         if (is_due(next_tick(run, k), run->t) && rows[2 * k + 1] < turn) turn = rows[2 * k + 1];
     for (int k = 0; k < run->clocks; k++) {
@@ -31,6 +32,14 @@ bool take_turn(fs_run *run)
         if (ticks && is_due(next_tick(run, k), run->t)) run->status = FS_STALLED;
     }
     return has_moved && !run->status;
+}
+
+void fs_hold_ticks(fs_run *run, int holds)
+{
+    if (!run) return;
+    run->holds_ticks = holds;
+    for (int k = 0; !holds && k < run->clocks; k++)
+        run->must_restart |= is_due(next_tick(run, k), run->t);
 }
 
 /* The earlier of a stop and the next tick. A tick waits for a stop that is at the same time. */

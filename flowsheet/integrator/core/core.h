@@ -16,6 +16,8 @@
 #ifndef FS_API
 #ifdef _WIN32
 #define FS_API __declspec(dllexport)
+#elif defined __ELF__ /* so that an FMU calls its own core, whatever else has been loaded */
+#define FS_API __attribute__((visibility("protected")))
 #else
 #define FS_API __attribute__((visibility("default")))
 #endif
@@ -147,6 +149,12 @@ FS_API int fs_create(const fs_table *plant, const fs_table *given, fs_run **run)
 
 /* Run on to the time `end`, or until about `work` operations are done. Returns an fs_status. */
 FS_API int fs_advance(fs_run *run, double end, double work);
+
+/* While `holds` is not 0, the ticks that are due at `end` wait, so that a jump can come first. */
+FS_API void fs_hold_ticks(fs_run *run, int holds);
+
+/* At any arguments: solve the loops there, and give the values of the watched nodes. */
+FS_API int fs_evaluate(fs_run *run, double *arguments, double *watched);
 
 /* Replace one of a run's tables. */
 FS_API int fs_set(fs_run *run, int table, const double *data, int64_t count);

@@ -10,6 +10,10 @@
 #include <stdlib.h>
 #include <string.h>
 
+#if defined __GNUC__ && !defined _WIN32 /* an FMU's sources may be built with any flags */
+#pragma GCC visibility push(hidden)
+#endif
+
 /* The plant is evaluated at several points at once, one in each lane, which spreads the cost of
  * interpreting it: at a step's five stages, and at one more that checks it. */
 enum { STAGES = 5, LANES = 6 };
@@ -222,7 +226,7 @@ struct fs_run {
     /* The stretch from the last restart to the next stop. */
     double restarted_at, stop, latest, timers_clear_until;
     int timer_flags, generation;
-    bool must_restart, is_changed, has_ended, shows_jump;
+    bool must_restart, is_changed, has_ended, shows_jump, holds_ticks;
 
     /* The step of length h: y(θ) = y + Σ Z[j] ℓ_j(θ). It is kept as far as θ = cut. */
     Lanes *Z;

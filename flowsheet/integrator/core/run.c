@@ -210,6 +210,20 @@ int fs_advance(fs_run *run, double end, double work)
     return run->status;
 }
 
+int fs_evaluate(fs_run *run, double *arguments, double *watched)
+{
+    if (!run || !arguments || !watched || run->is_pending) return FS_BAD_DATA;
+    spread_arguments(run, arguments);
+    for (int i = 0; i < run->unknowns; i++) run->y[i] = arguments[run->places[i]];
+    bool is_solved = solve_loops(run, 0, true);
+    for (int i = run->states; is_solved && i < run->unknowns; i++)
+        arguments[run->places[i]] = run->registers[run->places[i]][0];
+    execute(run, WATCHED, 0);
+    for (int k = 0; k < run->programs[WATCHED].count; k++) watched[k] = OUTPUT(run, WATCHED, k)[0];
+    take_up_arguments(run);
+    return run->status == FS_NO_MEMORY ? FS_NO_MEMORY : is_solved ? FS_OK : FS_NO_ROOT;
+}
+
 int fs_set(fs_run *run, int table, const double *data, int64_t count)
 {
     if (!run || table < FS_ARGUMENTS || table > FS_OUTPUT_TIMES) return FS_BAD_DATA;

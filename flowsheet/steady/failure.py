@@ -7,6 +7,7 @@ import numpy as np
 from flowsheet.compiler.symbolic import Floats, incidence, pick
 from flowsheet.errors import SolveError
 from flowsheet.language.quantity import amount
+from flowsheet.linear.linearize import phase_notes
 from flowsheet.numeric.balances import balance_rows, balance_terms
 from flowsheet.numeric.effort import at_most
 from flowsheet.numeric.limits import refuse_undefined
@@ -70,6 +71,7 @@ def no_steady_state(
         if is_stuck.any() or runs_away
         else "If there is one, give a `guess` near it. A simulation shows where the plant goes."
     )
+    advice = " ".join([advice, *phase_notes(system, start)])
     return SolveError(f"No steady state was found: {finding}. {advice}")
 
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from casadi import SX, fabs, fmax, fmin, if_else, logic_and
 
 from flowsheet import (
+    TIME,
     Equation,
     Limit,
     ModelError,
@@ -99,8 +100,10 @@ class Spill:
         )  # a hair below the brim, beyond the reach of roundoff
         yield Equation("overflow", self.F, usually(0, if_else(full, fmax(excess, 0), 0)))
         spills = usually(0, logic_and(full, excess > LEAST_RISE * vessel._mean_section()))
-        # Never downwards: that would draw more from a neighbour at the same level, without end.
-        yield When("spills over", spills, {vessel.h: fmax(vessel.h, height)}, at_start=True)
+        # A steady state's search may land anywhere above the brim. A run is never set downwards:
+        # that would draw more from a neighbour at the same level, without end.
+        level = if_else(TIME > 0, fmax(vessel.h, height), height)
+        yield When("spills over", spills, {vessel.h: level}, at_start=True)
         reason = f"`{vessel.name}.h` cannot be above `{vessel.name}.height`."
         yield Limit("brim", height - vessel.h, reason)
 

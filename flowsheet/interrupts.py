@@ -15,6 +15,8 @@ from typing import Any
 
 _NAMES = "INT", "TERM", "ALRM", "HUP", "QUIT", "BREAK", "USR1", "USR2", "VTALRM", "PROF", "XCPU"
 _SIGNALS = [getattr(signal, f"SIG{name}") for name in _NAMES if hasattr(signal, f"SIG{name}")]
+# `signal` only puts enums around this module's answers, which takes longer than to make a unit.
+_handlers: Any = getattr(signal, "_signal", signal)
 
 
 class _Witness:
@@ -43,12 +45,12 @@ class _Watch:
             return
         try:
             for number in _SIGNALS:
-                handler: Any = signal.getsignal(number)
+                handler: Any = _handlers.getsignal(number)
                 if isinstance(handler, _Witness) and handler.watch.raised is None:
                     self._outer = handler.watch
                 elif callable(handler):
                     self._placed[number] = _Witness(handler, self)
-                    signal.signal(number, self._placed[number])
+                    _handlers.signal(number, self._placed[number])
         except BaseException:
             self.restore()
             raise
@@ -61,9 +63,9 @@ class _Watch:
 
     def restore(self) -> None:
         for number, witness in reversed(self._placed.items()):  # Ctrl-C's last
-            present: object = signal.getsignal(number)
+            present = _handlers.getsignal(number)
             if present is witness:  # a handler may have put another in its place
-                signal.signal(number, witness.handler)
+                _handlers.signal(number, witness.handler)
 
 
 def interruptible() -> AbstractContextManager[None]:

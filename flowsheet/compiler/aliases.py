@@ -2,15 +2,22 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 from casadi import SX
+from networkx.utils import UnionFind
+from numpy.typing import NDArray
 
 from flowsheet.compiler.flat import Flat, Label
+from flowsheet.compiler.graphs import components
 from flowsheet.compiler.symbolic import Indices, held_by, pick, stack, substitute
-from flowsheet.language.quantity import Quantity, Role
+from flowsheet.language.quantity import UNKNOWN_KINDS, Quantity, Role
+
+Mask = NDArray[np.bool_]
 
 # First guesses for the measures in which zero is never near the truth.
 AMBIENT = {"K": 298.15, "Pa": 101325.0}
@@ -56,19 +63,27 @@ class DAE:
 def drop_aliases(flat: Flat) -> DAE:
     """Keep one symbol for each set of equal variables, and drop the equalities."""
     quantities, columns = flat.quantities, flat.expressions
-    in_holdup = set(held_by(columns.holdups, flat.identities))
-    groups, dropped = _merge(flat, in_holdup)
-    unknowns = sorted(
-        (_unknown(quantities, group, in_holdup) for group in groups), key=lambda u: u.members[0]
-    )
-    constants = [k for k, quantity in enumerate(quantities) if not quantity.is_unknown]
-    slots = np.empty(len(quantities), dtype=np.intp)
-    slots[constants] = np.arange(len(constants))
-    for slot, unknown in enumerate(unknowns, len(constants)):
-        slots[list(unknown.members)] = slot
-    kept = pick(flat.symbols, constants + [unknown.members[0] for unknown in unknowns])
+    is_unknown = np.array([q.kind in UNKNOWN_KINDS for q in quantities], dtype=bool)
+    in_holdup = np.zeros(len(quantities), dtype=bool)
+    in_holdup[held_by(columns.holdups, flat.identities)] = True
+    equalities = np.array(flat.equalities, dtype=np.intp).reshape(-1, 3)
+    equalities = equalities[is_unknown[equalities[:, 1:]].all(axis=1)]
+    dropped = equalities[_mergeable(equalities[:, 1:], in_holdup)]
 
-    rows = [row for row in range(len(flat.equations)) if row not in dropped]
+    # Each set is led by its foremost member, and the sets are in the order of their leaders.
+    ranked = _by_precedence(quantities, np.flatnonzero(is_unknown), in_holdup)
+    group = components(len(quantities), dropped[:, 1:])[ranked]
+    _, firsts, inverse = np.unique(group, return_index=True, return_inverse=True)
+    leaders, number = np.unique(ranked[firsts][inverse], return_inverse=True)
+    order = np.argsort(number, kind="stable")
+    bounds = np.searchsorted(number[order], np.arange(len(leaders) + 1))
+    unknowns = _unknowns(quantities, ranked[order], bounds, in_holdup[leaders])
+
+    constants = np.flatnonzero(~is_unknown)
+    slots = np.empty(len(quantities), dtype=np.intp)
+    slots[constants], slots[ranked] = np.arange(len(constants)), len(constants) + number
+    kept = pick(flat.symbols, np.r_[constants, leaders])
+    rows = np.delete(np.arange(len(flat.equations)), dropped[:, 0])
     holdups, inflows, outflows, generations = (pick(column, rows) for column in columns[:4])
     both = stack([holdups, inflows - outflows + generations])
     both = substitute(both, flat.symbols, pick(kept, slots))
@@ -76,50 +91,73 @@ def drop_aliases(flat: Flat) -> DAE:
         flat=flat,
         unknowns=tuple(unknowns),
         symbols=kept[len(constants) :, 0],
-        constants=tuple(constants),
+        constants=tuple(constants.tolist()),
         constant_symbols=kept[: len(constants), 0],
         slots=slots,
-        labels=tuple(flat.equations[row] for row in rows),
+        labels=tuple(map(flat.equations.__getitem__, rows.tolist())),
         holdups=both[: len(rows), 0],
         net=both[len(rows) :, 0],
-        in_holdups=frozenset(int(slots[k]) for k in in_holdup if not quantities[k].is_unknown),
+        in_holdups=frozenset(slots[in_holdup & ~is_unknown].tolist()),
     )
 
 
-def _merge(flat: Flat, in_holdup: set[int]) -> tuple[list[list[int]], set[int]]:
-    """Union–find over the equalities. Return the sets, and the equations that they use up."""
-    group_of = {k: [k] for k, quantity in enumerate(flat.quantities) if quantity.is_unknown}
-    dynamic = {id(group_of[k]) for k in in_holdup if k in group_of}
-    dropped = set()
-    for row, one, other in flat.equalities:
-        large, small = group_of.get(one), group_of.get(other)
-        # An equality of two would-be states is a constraint, which index reduction must see.
-        if not large or not small or large is small or {id(large), id(small)} <= dynamic:
-            continue
-        if len(large) < len(small):
-            large, small = small, large
-        if id(small) in dynamic:
-            dynamic.remove(id(small))
-            dynamic.add(id(large))
-        large += small
-        for member in small:
-            group_of[member] = large
-        dropped.add(row)
-    return list({id(group): group for group in group_of.values()}.values()), dropped
+def _mergeable(pairs: Indices, is_dynamic: Mask) -> Mask:
+    """Which equalities join two sets, when they are taken in turn.
+
+    One that closes a circle stays, for the diagnosis. So does one between two would-be states: it
+    is a constraint, which index reduction must see. Union–find is needed only where those arise.
+    """
+    size = len(is_dynamic)
+    group = components(size, pairs)
+    members, edges = (
+        np.bincount(group, minlength=size),
+        np.bincount(group[pairs[:, 0]], minlength=size),
+    )
+    is_plain = (edges < members) & (np.bincount(group[is_dynamic], minlength=size) < 2)
+    merges: Mask = is_plain[group[pairs[:, 0]]]
+    sets: Any = UnionFind()
+    dynamic = set(np.flatnonzero(is_dynamic).tolist())
+    for k in np.flatnonzero(~merges).tolist():
+        roots = {sets[end] for end in pairs[k].tolist()}
+        if len(roots) == 2 and not roots <= dynamic:
+            sets.union(*roots)
+            merges[k] = True
+            if not dynamic.isdisjoint(roots):
+                dynamic.add(sets[roots.pop()])
+    return merges
 
 
-def _unknown(quantities: tuple[Quantity, ...], group: list[int], in_holdup: set[int]) -> Unknown:
-    def precedence(k: int) -> tuple[bool, bool, bool, str]:
-        quantity = quantities[k]
-        return k not in in_holdup, not quantity.listed, quantity.on_port, quantity.name
+def _by_precedence(quantities: Sequence[Quantity], chosen: Indices, in_holdup: Mask) -> Indices:
+    """Would-be states first, then what is listed, then what is not on a port, and else by name."""
+    names = [q.name for q in quantities]
+    by_name = np.array(sorted(chosen.tolist(), key=names.__getitem__), dtype=np.intp)
+    rank = 4 * ~in_holdup + np.array(
+        [2 * (not q.listed) + q.on_port for q in quantities], dtype=int
+    )
+    return by_name[np.argsort(rank[by_name], kind="stable")]
 
-    group.sort(key=precedence)
-    members = [quantities[k] for k in group]
-    first, dynamic = members[0], group[0] in in_holdup
-    low, high = max(q.low for q in members), min(q.high for q in members)
-    measure = next((q.measure for q in members if q.measure), "")
-    hints = (hint for q in members for hint in (q.value, q.guess) if hint is not None)
-    guess = min(max(next(hints, AMBIENT.get(measure, 0.0)), low), high)
-    start = first.value if first.kind == "variable" else None
-    role = next((q.role for q in members if q.role), None)
-    return Unknown(first.name, tuple(group), measure, low, high, start, guess, dynamic, role)
+
+def _unknowns(
+    quantities: Sequence[Quantity], members: Indices, bounds: Indices, are_dynamic: Mask
+) -> Iterator[Unknown]:
+    """One for each run of members between two bounds."""
+    positions = members.tolist()
+    ordered = [quantities[k] for k in positions]
+    lows = np.maximum.reduceat([q.low for q in ordered], bounds[:-1]).tolist()
+    highs = np.minimum.reduceat([q.high for q in ordered], bounds[:-1]).tolist()
+    measures = _foremost([q.measure or None for q in ordered], bounds)
+    hints = _foremost([q.guess if q.value is None else q.value for q in ordered], bounds)
+    roles = _foremost([q.role for q in ordered], bounds)
+    columns = pairwise(bounds.tolist()), measures, lows, highs, hints, are_dynamic.tolist(), roles
+    for (begin, end), measure, low, high, hint, dynamic, role in zip(*columns, strict=True):
+        first, group = ordered[begin], tuple(positions[begin:end])
+        guess = min(max(AMBIENT.get(measure, 0.0) if hint is None else hint, low), high)
+        start = first.value if first.kind == "variable" else None
+        yield Unknown(first.name, group, measure or "", low, high, start, guess, dynamic, role)
+
+
+def _foremost(values: list[Any], bounds: Indices) -> list[Any]:
+    """The first value between each two bounds that is not None, if there is one."""
+    given = np.array([k for k, value in enumerate(values) if value is not None] + [len(values)])
+    found = given[np.searchsorted(given, bounds[:-1])]
+    return [values[k] if k >= 0 else None for k in np.where(found < bounds[1:], found, -1).tolist()]

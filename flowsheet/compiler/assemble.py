@@ -7,18 +7,20 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import networkx as nx
-from casadi import SX, symvar, veccat
+from casadi import SX, veccat
 
 from flowsheet.compiler.dimensions import refuse_mixed_bases
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.ledger import Ledger
 from flowsheet.compiler.measure_inference import share_measures
 from flowsheet.compiler.placeholders import close
+from flowsheet.compiler.symbolic import strangers
 from flowsheet.errors import FlowsheetError, ModelError
+from flowsheet.language.arithmetic import direct_arithmetic
 from flowsheet.language.expressions import TIME, USUAL
 from flowsheet.language.network import Network, used_twice
 from flowsheet.language.port import Port
-from flowsheet.language.relations import Relation
+from flowsheet.language.relations import Equation, Relation
 from flowsheet.language.sketch import Item, Link, Sketch
 from flowsheet.language.symbols import explained, symbols_are_no_numbers
 from flowsheet.language.unit import Shared, Unit, declarations, sharers
@@ -26,6 +28,11 @@ from flowsheet.language.unit import Shared, Unit, declarations, sharers
 
 def assemble(name: str, network: Network) -> Flat:
     """The flat DAE of a network. Open ports are recorded, not refused."""
+    with direct_arithmetic():
+        return _assemble(name, network)
+
+
+def _assemble(name: str, network: Network) -> Flat:
     units = list(_units(network, ""))
     networks = [("", network)] + [(f"{p}.", u) for p, u in units if isinstance(u, Network)]
     # Relations come first, since a unit may still declare something while it yields them.
@@ -35,7 +42,8 @@ def assemble(name: str, network: Network) -> Flat:
     for path, unit in units:
         ledger.declare(path, unit)
     first_shared = len(ledger.quantities)
-    for shared in dict.fromkeys(s for _, unit in units for s in _shared(unit)):
+    holders = (h for _, unit in units for h in (unit, *declarations(unit).ports.values()))
+    for shared in _shared(holders, set()):
         ledger.declare(shared.name, shared)
     drives = [side for _, part in networks for drive in part._drives for side in drive]
     borrowed = sharers(_undeclared(ledger, [*_terms(relations), *drives]))
@@ -60,10 +68,10 @@ def assemble(name: str, network: Network) -> Flat:
         first = junction[0]
         ledger.link(paths[id(first.unit)], first.name, first.completion(junction, facts))
 
-    symbols, expressions = close(ledger)
+    expressions, operations = close(ledger)
     flat = Flat(
         quantities=tuple(ledger.quantities),
-        symbols=symbols,
+        symbols=ledger.column(),
         time=TIME,
         usual=USUAL,
         expressions=expressions,
@@ -77,7 +85,7 @@ def assemble(name: str, network: Network) -> Flat:
         open_ports=tuple(port.path for port in open_ports),
         sketch=_sketch(name, network),
     )
-    vars(flat)["identities"] = ledger.where  # which spares finding them again
+    vars(flat).update(identities=ledger.where, operations=operations)  # not to find them again
     if len(flat.index) < len(flat.quantities) + len(flat.synonyms):
         clash = Counter([*flat.synonyms, *(q.name for q in flat.quantities)]).most_common(1)[0][0]
         raise ModelError(
@@ -114,38 +122,49 @@ def _relations(path: str, unit: Unit) -> list[Relation]:
         ) from error
 
 
-def _shared(holder: Any) -> Iterator[Shared]:
-    """The fluids, reactions and the like among the attributes of a unit and of its ports."""
-    ports = declarations(holder).ports.values() if isinstance(holder, Unit) else ()
-    for source in (holder, *ports):
-        for value in vars(source).values():
-            group = value.values() if isinstance(value, dict) else value
-            for item in group if isinstance(value, list | tuple | dict) else (value,):
-                if isinstance(item, Shared) and not isinstance(item, Unit) and item is not holder:
-                    yield item
-                    yield from _shared(item)
+def _shared(holders: Iterable[Any], seen: set[Shared]) -> Iterator[Shared]:
+    """The fluids, reactions and the like among the attributes of some objects, and among theirs."""
+    values = _of_kinds([v for holder in holders for v in vars(holder).values()], list, tuple, dict)
+    groups = (
+        v.values() if isinstance(v, dict) else (v,) if isinstance(v, Shared) else v for v in values
+    )
+    for shared in dict.fromkeys(_of_kinds([item for group in groups for item in group])):
+        if shared not in seen:
+            seen.add(shared)
+            yield shared
+            yield from _shared([shared], seen)
+
+
+def _of_kinds(values: list[Any], *containers: type) -> list[Any]:
+    """Those that are shared, or containers. Each class is asked once, as they are few."""
+    kinds = set(map(type, values))
+    wanted = {k for k in kinds if issubclass(k, (Shared, *containers)) and not issubclass(k, Unit)}
+    return [value for value in values if type(value) in wanted]
 
 
 def _terms(relations: Iterable[Iterable[Relation]]) -> Iterator[Any]:
-    for relation in (one for stated in relations for one in stated):
-        for field in getattr(relation, "__dataclass_fields__", ()):
-            value = getattr(relation, field)
-            yield from value.values() if isinstance(value, Mapping) else (value,)
+    for stated in relations:
+        for relation in stated:
+            if type(relation) is Equation:
+                yield relation.lhs
+                yield relation.rhs
+                continue
+            for field in getattr(relation, "__dataclass_fields__", ()):
+                value = getattr(relation, field)
+                is_mapping = type(value) is not SX and isinstance(value, Mapping)
+                yield from value.values() if is_mapping else (value,)
 
 
 def _undeclared(ledger: Ledger, terms: Iterable[Any]) -> list[SX]:
     """The symbols that the ledger lacks, in some terms and in its own guesses and measures."""
-    models = (alike.expression for alike in ledger.alike.values())
-    compounds = [
-        term
-        for term in (*terms, *ledger.compounds, *models)
-        if isinstance(term, SX) and (term.numel() != 1 or ledger.find(term) is None)
-    ]
-    return [symbol for symbol in symvar(veccat(*compounds)) if ledger.find(symbol) is None]
+    models, declared = (alike.expression for alike in ledger.alike.values()), ledger.objects
+    everything = (*terms, *ledger.compounds, *models)
+    compounds = [t for t in everything if id(t) not in declared and isinstance(t, SX)]
+    return strangers(veccat(*compounds), ledger.column())
 
 
 def _counts_mass(unit: Unit) -> bool:
-    return any(q.is_unknown and q.measure == "kg/m^3" for q in declarations(unit).quantities)
+    return any(q.measure == "kg/m^3" and q.is_unknown for q in declarations(unit).quantities)
 
 
 def _junctions(

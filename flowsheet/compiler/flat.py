@@ -5,11 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from functools import cached_property
+from itertools import count
+from operator import attrgetter
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from casadi import SX
 
-from flowsheet.compiler.symbolic import positions, scalars
+from flowsheet.compiler.symbolic import positions, scalars, stack, survey
 from flowsheet.language.quantity import Quantity
 from flowsheet.language.sketch import Sketch
 
@@ -88,12 +90,19 @@ class Flat:
     @cached_property
     def index(self) -> dict[str, int]:
         """The position of each quantity, by name."""
-        return {**self.synonyms, **{q.name: k for k, q in enumerate(self.quantities)}}
+        index = dict(self.synonyms)
+        index.update(zip(map(attrgetter("name"), self.quantities), count()))
+        return index
 
     @cached_property
     def identities(self) -> dict[int, int]:
         """The position of each quantity, by the identity of its symbol."""
         return positions(self.symbols)
+
+    @cached_property
+    def operations(self) -> frozenset[int]:
+        """CasADi's codes of all the operations in the expressions."""
+        return survey(stack(self.expressions), stack([self.symbols, self.time])).operations
 
     @cached_property
     def namesakes(self) -> dict[str, list[int]]:

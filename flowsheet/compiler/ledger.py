@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from casadi import OP_IF_ELSE_ZERO, SX, depends_on, is_equal, symvar
+from casadi import OP_IF_ELSE_ZERO, SX, depends_on, is_equal
 
 from flowsheet.compiler.flat import Columns, Label, Trigger
 from flowsheet.compiler.graphs import components
-from flowsheet.compiler.symbolic import nodes, stack, substitute
+from flowsheet.compiler.symbolic import Indices, held_by, nodes, stack, substitute
 from flowsheet.errors import ModelError, unknown_name
 from flowsheet.language.expressions import EVERY, HIDDEN, as_expression, unpack_placeholder
 from flowsheet.language.network import check_drivable
@@ -18,7 +19,7 @@ from flowsheet.language.quantity import Quantity
 from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
 from flowsheet.language.unit import Alike, Shared, declarations
 
-ZERO = ~0  # the reference to the first compound
+ZERO, ONE = ~0, ~1  # the references to the first two compounds
 
 
 class Ledger:
@@ -27,9 +28,11 @@ class Ledger:
     def __init__(self) -> None:
         self.quantities: list[Quantity] = []
         self.symbols: list[SX] = []
+        self._column = SX(0, 1)
         self.where: dict[int, int] = {}
+        self.objects: dict[int, int] = {}  # the same by `id`, which spares a call into CasADi
         # Most terms are plain symbols. Only the others, the compounds, need to be searched.
-        self.compounds, self.users = [SX(0)], [Label("", "")]
+        self.compounds, self.users = [SX(0), SX(1)], [Label("", "")] * 2
         self.terms: Columns[list[int]] = Columns(*([] for _ in Columns._fields))
         self.equations: list[Label] = []
         self.labels: Columns[list[Label]] = Columns(
@@ -46,23 +49,33 @@ class Ledger:
 
     def find(self, expression: SX) -> int | None:
         """The position of the quantity, if the expression is nothing but its symbol."""
-        return self.where.get(expression.element_hash())
+        found = self.objects.get(id(expression))
+        return self.where.get(expression.element_hash()) if found is None else found
+
+    def column(self) -> SX:
+        """The symbols so far."""
+        if (done := self._column.numel()) < len(self.symbols):
+            self._column = stack([self._column, *self.symbols[done:]])
+        return self._column
 
     def declare(self, path: str, owner: Shared) -> None:
         """Take in all that a unit, fluid or reaction has declared."""
         declared, offset = declarations(owner), len(self.symbols)
         prefix = path.removesuffix(owner.name)
         self.quantities += (
-            [q._replace(name=prefix + q.name, owner=path) for q in declared.quantities]
+            [Quantity(prefix + q.name, path, *q[2:]) for q in declared.quantities]
             if prefix
             else declared.quantities
         )
         self.symbols += declared.symbols
-        self.where.update((s.element_hash(), k) for k, s in enumerate(declared.symbols, offset))
+        places = [*range(offset, len(self.symbols))]
+        self.where.update(zip(map(SX.element_hash, declared.symbols), places, strict=True))
+        self.objects.update(zip(map(id, declared.symbols), places, strict=True))
         for position, guess in declared.guesses.items():
             self.guessed.append(offset + position)
             self.note("guesses", Label(self.quantities[offset + position].name, path), guess)
-        self.alike |= {offset + k: alike for k, alike in declared.alike.items()}
+        for position, alike in declared.alike.items():
+            self.alike[offset + position] = alike
 
     def add(self, quantity: Quantity, symbol: SX) -> None:
         """Take in a quantity that no unit declared."""
@@ -116,8 +129,10 @@ class Ledger:
 
     def term(self, value: Any, label: Label) -> int:
         """A reference to an expression: a quantity's position, or ~k for the k-th compound."""
-        if type(value) is int and value == 0:
-            return ZERO
+        if (found := self.objects.get(id(value))) is not None:
+            return found
+        if type(value) is int and value in (0, 1):
+            return ONE if value else ZERO
         if type(value) is not SX or value.numel() != 1:
             value = as_expression(value, f"Each term of `{label.name}`")
         if (found := self.where.get(value.element_hash())) is not None:
@@ -153,14 +168,16 @@ class Ledger:
         if isinstance(relation, Equation):
             label = Label(name, owner, kind)
             lhs, rhs = self.term(relation.lhs, label), self.term(relation.rhs, label)
-            self._note_equality(lhs, rhs)
+            if lhs >= 0 and rhs >= 0:
+                self.equalities.append((len(self.equations), lhs, rhs))
             self.equation(label, ZERO, lhs, rhs, ZERO)
         elif isinstance(relation, Balance):
             label = Label(name, owner, "balance")
             terms = relation.holdup, relation.inflow, relation.outflow, relation.generation
-            holdup, inflow, outflow, generation = (self.term(term, label) for term in terms)
-            if holdup >= 0 and not self.quantities[holdup].is_unknown and generation == ZERO:
-                self._note_equality(inflow, outflow)
+            holdup, inflow, outflow, generation = [self.term(term, label) for term in terms]
+            are_plain = min(holdup, inflow, outflow) >= 0 and generation == ZERO
+            if are_plain and not self.quantities[holdup].is_unknown:
+                self.equalities.append((len(self.equations), inflow, outflow))
             self.equation(label, holdup, inflow, outflow, generation)
         elif isinstance(relation, When):
             self._event(Label(name, owner, reason=str(relation.says)), relation)
@@ -168,10 +185,6 @@ class Ledger:
             self.note("margins", Label(name, owner, kind, relation.reason), relation.margin)
         elif isinstance(relation, Caution):
             self.note("cautions", Label(name, owner, reason=relation.reason), relation.condition)
-
-    def _note_equality(self, one: int, other: int) -> None:
-        if one >= 0 and other >= 0:
-            self.equalities.append((len(self.equations), one, other))
 
     def _event(self, label: Label, event: When) -> None:
         if not isinstance(event.changes, Mapping):
@@ -236,39 +249,55 @@ class Ledger:
 
 
 class Equalities:
-    """The `Facts` of a ledger."""
+    """The `Facts` of a ledger, as it stands now. Each is worked out when it is first asked for."""
 
     def __init__(self, ledger: Ledger) -> None:
-        self._find, terms = ledger.find, ledger.terms
-        rows = zip(ledger.equations, terms.inflows, terms.outflows, strict=True)
-        self._stated = {
-            side for label, *sides in rows if label.kind == "equation" for side in sides
-        }
-        equalities = np.array(ledger.equalities, dtype=np.intp).reshape(-1, 3)
-        own = [ledger.equations[row].kind != "link" for row, _, _ in ledger.equalities]
-
-        def groups(chosen: Any) -> dict[int | None, int]:
-            return dict(enumerate(components(len(ledger.symbols), chosen[:, 1:]).tolist()))
-
-        self._group, self._within_unit = groups(equalities), groups(equalities[own])
-        limited = [k for k, q in enumerate(ledger.quantities) if q.low >= 0]
-        self._never_negative = {self._group.get(k) for k in (*limited, *terms.margins)}
-        holdups = [
-            ledger.symbols[k] if k >= 0 else ledger.compounds[~k] for k in set(terms.holdups)
-        ]
-        self._held = {self._group.get(self._find(s)) for s in symvar(stack(holdups))}
+        self._ledger, self._find = ledger, ledger.find
+        self._pairs = np.array(ledger.equalities, dtype=np.intp).reshape(-1, 3)
+        self._margins, self._holdups = [*ledger.terms.margins], set(ledger.terms.holdups)
+        self._are_links = np.array([label.kind == "link" for label in ledger.equations], dtype=bool)
+        rows = zip(ledger.equations, ledger.terms.inflows, ledger.terms.outflows, strict=True)
+        self._stated = {side for label, a, b in rows if label.kind == "equation" for side in (a, b)}
 
     def has_inertia(self, symbol: SX) -> bool:
-        return self._group[self._find(symbol)] in self._held
+        return self._group[self._position(symbol)] in self._held
 
     def same(self, a: SX, b: SX) -> bool:
-        return self._within_unit[self._find(a)] == self._within_unit[self._find(b)]
+        return self._within_unit[self._position(a)] == self._within_unit[self._position(b)]
 
     def never_negative(self, symbol: SX) -> bool:
-        return self._group[self._find(symbol)] in self._never_negative
+        return self._group[self._position(symbol)] in self._never_negative
 
     def stated(self, symbol: SX) -> bool:
         return self._find(symbol) in self._stated
+
+    def _position(self, symbol: SX) -> int:
+        if (position := self._find(symbol)) is None:
+            raise not_in_plant(str(symbol), "A link")
+        return position
+
+    def _groups(self, pairs: Indices) -> list[int]:
+        return list(components(len(self._ledger.symbols), pairs[:, 1:]).tolist())
+
+    @cached_property
+    def _group(self) -> list[int]:
+        return self._groups(self._pairs)
+
+    @cached_property
+    def _within_unit(self) -> list[int]:
+        return self._groups(self._pairs[~self._are_links[self._pairs[:, 0]]])
+
+    @cached_property
+    def _never_negative(self) -> set[int]:
+        pairs = zip(self._group, self._ledger.quantities, strict=False)
+        limited = {group for group, quantity in pairs if quantity.low >= 0}
+        return limited | {self._group[k] for k in self._margins if k >= 0}
+
+    @cached_property
+    def _held(self) -> set[int]:
+        ledger = self._ledger
+        holdups = [ledger.symbols[k] if k >= 0 else ledger.compounds[~k] for k in self._holdups]
+        return {self._group[k] for k in held_by(stack(holdups), ledger.where)}
 
 
 def placeholders(expressions: SX) -> list[tuple[SX, SX, SX]]:

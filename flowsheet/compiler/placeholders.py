@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import Counter
 
 import casadi
+import numpy as np
 from casadi import SX
 
 from flowsheet.compiler.flat import Columns, Label
@@ -15,6 +16,7 @@ from flowsheet.compiler.symbolic import (
     pick,
     stack,
     substitute,
+    survey,
 )
 from flowsheet.errors import ModelError
 from flowsheet.language.expressions import DER, EVERY, HIDDEN, TIME, USUAL
@@ -28,29 +30,29 @@ FLAWS = {
 }
 
 
-def close(ledger: Ledger) -> tuple[SX, Columns[SX]]:
-    """The symbols and expressions of a complete ledger, as columns."""
+def close(ledger: Ledger) -> tuple[Columns[SX], frozenset[int]]:
+    """The expressions of a complete ledger as columns, and the operations in them."""
     for k, (signal, period) in sorted(ledger.sampled.items()):  # on average, half a period old
         label = Label(ledger.quantities[k].name, ledger.quantities[k].owner)
         ledger.note("delayed", label, signal)
         ledger.note("lags", label, period / 2)
     compounds, users = stack(ledger.compounds), ledger.users
-    if first_flaw(compounds):
+    found = survey(compounds, stack([ledger.column(), TIME, USUAL]))
+    if found.flaw:
         for user, term in zip(users, ledger.compounds, strict=True):
             if flaw := first_flaw(term):
                 raise ModelError(f"`{user.name}` {FLAWS[flaw]}")
-    if casadi.depends_on(compounds, HIDDEN):
+    if found.strangers and casadi.depends_on(compounds, HIDDEN):
         old, new = _name_placeholders(ledger, compounds)
         compounds = substitute(stack(ledger.compounds), stack([HIDDEN, *old]), stack([0, *new]))
-    known = {TIME.element_hash(), USUAL.element_hash()}
-    for symbol in casadi.symvar(compounds):
-        if ledger.find(symbol) is None and symbol.element_hash() not in known:
-            row = incidence(compounds, symbol).nonzero()[0][-1]  # an equation, before a guess
-            raise not_in_plant(symbol.name(), f"`{users[row].name}`")
-    symbols = stack(ledger.symbols)
-    pool, count = stack([symbols, compounds]), len(ledger.symbols)
-    columns = (pick(pool, [k if k >= 0 else count + ~k for k in family]) for family in ledger.terms)
-    return symbols, Columns(*columns)
+        found = survey(compounds, stack([ledger.column(), TIME, USUAL]))
+    for symbol in found.strangers:
+        row = incidence(compounds, symbol).nonzero()[0][-1]  # an equation, before a guess
+        raise not_in_plant(symbol.name(), f"`{users[row].name}`")
+    pool, count = stack([ledger.column(), compounds]), len(ledger.symbols)
+    families = (np.array(family, dtype=np.intp) for family in ledger.terms)
+    columns = (pick(pool, np.where(terms >= 0, terms, count + ~terms)) for terms in families)
+    return Columns(*columns), found.operations
 
 
 def _name_placeholders(ledger: Ledger, compounds: SX) -> tuple[list[SX], list[SX]]:

@@ -16,6 +16,7 @@ from flowsheet.compiler.dependence import refuse_dependent, refuse_vanishing
 from flowsheet.compiler.index import Residuals
 from flowsheet.compiler.inversion import inverted
 from flowsheet.compiler.symbolic import (
+    CORNERS,
     STEPS,
     directional,
     holds,
@@ -72,7 +73,8 @@ def solve(residuals: Residuals, states: Sequence[int], *, usual: bool = False) -
     names = unknown.tolist()
     blocks = [graphs.Part(b.rows, [names[c] for c in b.columns]) for b in graphs.blocks(matrix)]
     pairs = [(b.rows[0], b.columns[0]) for b in blocks if len(b.rows) == 1]
-    jumping = set(incidence(stack(nodes(expressions, STEPS)), symbols).indices.tolist())
+    steps = nodes(expressions, STEPS) if residuals.dae.flat.operations & (STEPS | CORNERS) else []
+    jumping = set(incidence(stack(steps), symbols).indices.tolist())
     linear, offsets, slopes = _isolate(expressions, symbols, pairs, graphs.adjacency(held), jumping)
     if not usual:
         refuse_vanishing(residuals, linear, slopes)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Collection, Iterable, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import casadi
 import numpy as np
@@ -20,6 +20,8 @@ STEPS = frozenset(
     getattr(casadi, f"OP_{name}")
     for name in ("LT", "LE", "EQ", "NE", "NOT", "SIGN", "FLOOR", "CEIL", "FMOD", "COPYSIGN")
 )
+# Those with a jump in their derivative.
+CORNERS = frozenset(getattr(casadi, f"OP_{name}") for name in ("FABS", "FMIN", "FMAX", "REMAINDER"))
 
 
 def stack(items: Iterable[Any]) -> SX:
@@ -108,13 +110,30 @@ def nodes(expressions: SX, operations: Collection[int]) -> list[SX]:
 
 def first_flaw(expressions: SX) -> str | None:
     """Whether the expressions hold a "NaN", or a "call" of a function that is no formula."""
-    tape = _tape(expressions)
-    for k, operation in enumerate(map(tape.instruction_id, range(tape.n_instructions()))):
-        if operation == casadi.OP_CALL:
-            return "call"
-        if operation == casadi.OP_CONST and np.isnan(tape.instruction_constant(k)):
-            return "NaN"
-    return None
+    return survey(expressions, SX(0, 1)).flaw
+
+
+class Survey(NamedTuple):
+    """What some expressions hold: `strangers` are symbols other than the expected ones."""
+
+    operations: frozenset[int]
+    strangers: list[SX]
+    flaw: str | None
+
+
+def survey(expressions: SX, expected: SX) -> Survey:
+    """Go through the expressions once."""
+    tape = casadi.Function("tape", [expected], [expressions], {"allow_free": True})
+    codes = np.array([*map(tape.instruction_id, range(tape.n_instructions()))])
+    numbers = map(tape.instruction_constant, np.flatnonzero(codes == casadi.OP_CONST).tolist())
+    operations = frozenset(np.unique(codes).tolist())
+    flaw = "NaN" if np.isnan([*numbers]).any() else None
+    return Survey(operations, tape.free_sx(), "call" if casadi.OP_CALL in operations else flaw)
+
+
+def strangers(expressions: SX, expected: SX) -> list[SX]:
+    """The symbols in the expressions, other than the expected ones."""
+    return list(casadi.Function("tape", [expected], [expressions], {"allow_free": True}).free_sx())
 
 
 def translate(

@@ -26,6 +26,7 @@ class Owner(NamedTuple):
 
 
 _notes: dict[int, tuple[Owner, int]] = {}
+NOTED_NAMES: set[str] = set()  # a symbol of another name cannot be mistaken for a noted one
 
 
 def note(symbol: SX, owner: Owner | None, position: int) -> None:
@@ -34,6 +35,7 @@ def note(symbol: SX, owner: Owner | None, position: int) -> None:
         _notes.pop(symbol.element_hash(), None)
     else:
         _notes[symbol.element_hash()] = owner, position
+        NOTED_NAMES.add(owner.quantities[position].name)
 
 
 def find(symbol: SX) -> tuple[Owner, int] | None:

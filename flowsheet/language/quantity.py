@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple
 from flowsheet.errors import ModelError
 
 Kind = Literal["parameter", "input", "held", "delayed", "variable", "driven", "rate"]
+UNKNOWN_KINDS = frozenset({"variable", "driven", "rate"})
 
 
 class Role(NamedTuple):
@@ -38,7 +39,7 @@ class Quantity(NamedTuple):
     @property
     def is_unknown(self) -> bool:
         """Whether the equations determine it."""
-        return self.kind in ("variable", "driven", "rate")
+        return self.kind in UNKNOWN_KINDS
 
     def checked(self, value: float) -> float:
         """The value, if it lies within the limits."""

@@ -50,13 +50,15 @@ class Declarations(Guarded):
 
     def add(self, quantity: Quantity) -> SX:
         """Record a quantity and return its symbol."""
-        if quantity.name in self.names:
-            raise ModelError(f"`{quantity.name}` is declared twice. Give each its own name.")
-        symbol = SX.sym(quantity.name)
-        self.names.add(quantity.name)
+        name = quantity.name
+        if name in self.names:
+            raise ModelError(f"`{name}` is declared twice. Give each its own name.")
+        symbol = SX.sym(name)
+        self.names.add(name)
         self.quantities.append(quantity)
         self.symbols.append(symbol)
-        self._note(len(self.symbols) - 1)
+        if self.shared or name in owners.NOTED_NAMES:
+            self._note(len(self.symbols) - 1)
         return symbol
 
     def __setstate__(self, state: dict[str, Any]) -> None:

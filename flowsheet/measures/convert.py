@@ -53,6 +53,8 @@ def to_si(
     """
     if type(value) is float and math.isfinite(value):
         return value
+    if type(value) is int and abs(value) < 1e300:
+        return float(value)
     try:
         number, given = _number_and_measure(value, measure, name)
         si = number

@@ -56,9 +56,9 @@ def removed_states(compiled: Compiled) -> Iterator[Removed]:
         labels = [residuals.labels[row] for row in rows]
         equations = listing(label.name for label in labels if label.kind != "rate")
         if ties := [residuals.name(source) for source in sources if source in states]:
-            yield Removed(
-                column, f"`{name}` is no state: {equations} tie it to {listing(ties)}.", ""
-            )
+            verb = "tie" if sum(label.kind != "rate" for label in labels) > 1 else "ties"
+            text = f"`{name}` is no state: {equations} {verb} it to {listing(ties)}."
+            yield Removed(column, text, "")
             continue
         roles = (unknowns[source].role for source in sources if source < len(unknowns))
         advice = next((role.if_pinning for role in roles if role and role.if_pinning), "")

@@ -17,7 +17,7 @@ from flowsheet.numeric import start as starts
 from flowsheet.numeric.balances import BalanceTerms, balance_terms
 from flowsheet.numeric.journal import Journal
 from flowsheet.numeric.resolution import resolve
-from flowsheet.numeric.system import System
+from flowsheet.numeric.system import NOTHING_TO_SHOW, System
 from flowsheet.show.tables import (
     Cell,
     Grid,
@@ -129,7 +129,8 @@ class Point(Tabulated, Mapping[Any, float]):
                 ]
             )
         header = ["", "name", "value", "measure", *(["rate of change"] if rates else [])]
-        return Page([Grid(title, header, rows), *self.notes])
+        hint = "" if system.state_names or outputs else NOTHING_TO_SHOW
+        return Page([Grid(title, header, rows), *self.notes, hint])
 
     def _stability(self) -> str:
         """The verdict in a steady state's title."""

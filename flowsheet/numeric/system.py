@@ -39,6 +39,10 @@ from flowsheet.numeric.scales import NominalValues, Scales
 T = TypeVar("T")
 MOST_CACHED = {"tables": 8, "guesses": 4}  # these are large
 
+NOTHING_TO_SHOW = (
+    "This model has no states and no outputs. Name what it should show in `compile(outputs=[…])`."
+)
+
 
 class Interface(NamedTuple):
     """The names through which a model meets the outside."""

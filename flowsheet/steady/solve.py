@@ -45,6 +45,8 @@ from flowsheet.steady.roots import (
     other_states,
 )
 
+NOT_ALLOWED = "The steady state that the equations give is not allowed"
+
 
 def initial_guess(
     system: System, values: Mapping[Any, Any] | None, guess: Mapping[Any, Any] | None
@@ -105,7 +107,9 @@ def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
     try:
         rest = _best_root(plain, first_arguments(system, start, plain), kept)
         plain.everything(rest)  # which solves the loops that no state needs
-    except SolveError:
+    except SolveError as error:
+        if str(error).startswith(NOT_ALLOWED):  # inertia would lead to the same state
+            raise
         # Without friction, for one, only inertia keeps the flows determined.
         with at_most(np.inf if len(system.states) <= FEW_STATES else 1000):
             return _best_root(system, start, guessed)
@@ -141,7 +145,7 @@ def _best_root(system: System, start: Floats, guessed: Indices) -> Floats:
     if roots.unstable:
         return min(roots.unstable, key=lambda args: len(_washed_out(system, args)))
     if broken:
-        raise SolveError(f"The steady state that the equations give is not allowed: {broken}")
+        raise SolveError(f"{NOT_ALLOWED}: {broken}")
     raise no_steady_state(system, start, search, roots.reached)
 
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from casadi import SX, fabs, fmax, fmin, log10
 
-from flowsheet import Equation, ModelError, Value, to_si, usually, warn
+from flowsheet import Equation, Limit, ModelError, Relation, Value, to_si, usually, warn
 
 if TYPE_CHECKING:
     from units.piping.pipe import Pipe
@@ -26,7 +26,7 @@ class FrictionLaw:
         """The pressure that friction takes, with the sign of the flow."""
         raise NotImplementedError
 
-    def equations(self, pipe: Pipe) -> Iterator[Equation]:
+    def equations(self, pipe: Pipe) -> Iterator[Relation]:
         """The equations of the law's own variables."""
         yield from ()
 
@@ -75,11 +75,14 @@ class Roughness(FrictionLaw):
         friction = _blend(Re, _turbulence(Re), _colebrook(fmax(Re, LAMINAR), pipe))
         return usually(_darcy(pipe, pipe.friction, F * fabs(F)), _darcy(pipe, friction, F * size))
 
-    def equations(self, pipe: Pipe) -> Iterator[Equation]:
-        Re = pipe.Re
+    def equations(self, pipe: Pipe) -> Iterator[Relation]:
+        Re, name = pipe.Re, pipe.name
+        reason = f"`{name}.roughness` is over half of `{name}.diameter`, which leaves no bore."
+        yield Limit("bore", pipe.diameter / 2 - pipe.roughness, reason)
         yield Equation("Reynolds", Re, self._reynolds(pipe, fabs(pipe.F)))
         yield Equation("transition", self._turbulence, _turbulence(Re))
-        yield Equation("Colebrook", self._colebrook, _colebrook(fmax(Re, LAMINAR), pipe))
+        turbulent = usually(Re, fmax(Re, LAMINAR))
+        yield Equation("Colebrook", self._colebrook, _colebrook(turbulent, pipe))
         moving = usually(Re, fmax(Re, LEAST_REYNOLDS))
         yield Equation("Moody", pipe.friction, _blend(moving, self._turbulence, self._colebrook))
 

@@ -12,7 +12,7 @@ from flowsheet.display.equations.convert import Expr, plain_symbols
 from flowsheet.display.equations.derive import Derived, derive, symbol
 from flowsheet.display.equations.events import Section, event_sections, phase_in_words
 from flowsheet.display.equations.typeset import Latex, Text
-from flowsheet.numeric.system import System
+from flowsheet.numeric.system import NOTHING_TO_SHOW, System
 from flowsheet.show.spelling import printable
 
 REGIME = (
@@ -86,10 +86,7 @@ class Equations(Printed):
             indent = "  " if heading else ""
             block = [f"{indent}{left.ljust(width)} {sign} {right}" for left, sign, right in rows]
             lines.append("\n".join([heading, *block] if heading else block))
-        return (
-            printable("\n\n".join([*lines, *self._notes]))
-            or "This model has no states and no outputs."
-        )
+        return printable("\n\n".join([*lines, *self._notes])) if lines else NOTHING_TO_SHOW
 
     def latex(self) -> str:
         """The equations as an `aligned` block, for display mathematics."""

@@ -1,7 +1,7 @@
 """The recipes of a plant, which are known by what they declare, so that stored plants have them.
 
-A recipe holds `phase` and `began`, and has a `during[name]` for each phase. Its events end those
-phases, in their order.
+A recipe holds `phase`, `began` and `cycles`, and has a `during[name]` for each phase. Its events
+end those phases, in their order.
 """
 
 from __future__ import annotations
@@ -27,7 +27,7 @@ def recipes(flat: Flat) -> list[RecipeParts]:
     found = []
     for owner in dict.fromkeys(owners):
         phase, began = (flat.index.get(f"{owner}.{name}") for name in ("phase", "began"))
-        if phase is None or began is None:
+        if phase is None or began is None or f"{owner}.cycles" not in flat.index:
             continue
         prefix = f"{owner}.during["
         phases = [q.name[len(prefix) : -1] for q in flat.quantities if q.name.startswith(prefix)]

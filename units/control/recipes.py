@@ -7,8 +7,8 @@ from functools import reduce
 
 from casadi import SX, logic_and, logic_or
 
+import flowsheet
 from flowsheet import (
-    TIME,
     Equation,
     Limit,
     ModelError,
@@ -82,11 +82,11 @@ class Recipe(Unit):
             yield Equation(f"in[{phase.name}]", self._during[phase.name], is_on)
             ends = [] if phase.until is None else [phase.until]
             if phase.name in self.lasts:
-                ends.append(self.began + self.lasts[phase.name] <= TIME)
+                ends.append(self.began + self.lasts[phase.name] <= flowsheet.TIME)
             if not ends:
                 continue
             following = 1 if self.repeat and number == count else number + 1
-            changes = {self.phase: following, self.began: TIME}
+            changes = {self.phase: following, self.began: flowsheet.TIME}
             changes |= {self.cycles: self.cycles + 1} if number == count else {}
             then = f"{names[following - 1]} begins" if following <= count else "the recipe is done"
             yield When(

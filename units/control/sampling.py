@@ -8,7 +8,8 @@ from numbers import Integral
 
 from casadi import SX, erfinv, floor, fmod
 
-from flowsheet import TIME, ModelError, Relation, Unit, Value, When, every, to_si
+import flowsheet
+from flowsheet import ModelError, Relation, Unit, Value, When, every, to_si
 from flowsheet import delay as delayed
 from units.control.blocks import Block
 
@@ -67,7 +68,7 @@ class Noise(Unit):
         self.output: SX = self.held("output", 0)
 
     def equations(self) -> Iterator[Relation]:
-        uniform = _uniform(floor(TIME / self.dt + 0.5), floor(self.seed))
+        uniform = _uniform(floor(flowsheet.TIME / self.dt + 0.5), floor(self.seed))
         yield When(
             "draw",
             every(self.dt),

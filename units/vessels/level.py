@@ -6,8 +6,8 @@ from collections.abc import Iterator
 
 from casadi import SX, fabs, fmax, fmin, if_else, logic_and
 
+import flowsheet
 from flowsheet import (
-    TIME,
     Equation,
     Limit,
     ModelError,
@@ -102,7 +102,7 @@ class Spill:
         spills = usually(0, logic_and(full, excess > LEAST_RISE * vessel._mean_section()))
         # A steady state's search may land anywhere above the brim. A run is never set downwards:
         # that would draw more from a neighbour at the same level, without end.
-        level = if_else(TIME > 0, fmax(vessel.h, height), height)
+        level = if_else(flowsheet.TIME > 0, fmax(vessel.h, height), height)
         yield When("spills over", spills, {vessel.h: level}, at_start=True)
         reason = f"`{vessel.name}.h` cannot be above `{vessel.name}.height`."
         yield Limit("brim", height - vessel.h, reason)

@@ -54,12 +54,10 @@ def report_page(plant: Model | Flowsheet, measures: Sequence[str] = ()) -> str:
     study = Study(plant, Restatement(tuple(measures)).targets)
     makers = {"Diagram": study.diagram, "Check": study.check}
     if study.model:
-        makers |= {
-            "Equations": study.equations,
-            "Steady state": study.steady_state,
-        }
+        makers |= {"Equations": study.equations, "Recipe": study.recipe}
+        makers |= {} if study.is_batch() else {"Steady state": study.steady_state}
     sections = _made(makers)
-    if study.model and study.has_point():
+    if study.model and not study.is_batch() and study.has_point():
         makers = {
             "Streams": study.streams,
             "Linear model": study.linear_model,

@@ -11,6 +11,7 @@ from functools import cached_property
 from html import escape
 from typing import Any
 
+from flowsheet.display.report.batch import one_pass
 from flowsheet.display.report.by_unit import equations_by_unit, folded, state_grids
 from flowsheet.display.report.mathml import equations_html
 from flowsheet.errors import FlowsheetError, ModelError, listing
@@ -46,6 +47,23 @@ class Study:
     def equations(self) -> str:
         equations = self._small_model("model.equations()").equations()
         return equations_by_unit(equations) if self._is_large else equations_html(equations.latex())
+
+    def recipe(self) -> str:
+        if not self._model._system.recipes:
+            return ""
+        run, is_through = one_pass(self._model)
+        run = restated(run, *self.measures)
+        names = self._model.outputs[:MOST_OUTPUTS]
+        html = "" if is_through else remark("The recipe has not come to its end in this run.")
+        html += run._repr_html_()
+        panels = len({run.measure(name) for name in names})
+        return html + (
+            _picture(lambda ax: run.plot(*names, ax=ax), "Run", panels, 1) if names else ""
+        )
+
+    def is_batch(self) -> bool:
+        """Whether it follows a recipe and never rests, so that a linear model would say nothing."""
+        return bool(self._model._system.recipes) and not self._is_steady
 
     def has_point(self) -> bool:
         try:

@@ -53,7 +53,7 @@ def _assemble(name: str, network: Network) -> Flat:
     for prefix, part in networks:
         for target, expression in part._drives:
             ledger.drive(prefix + target if isinstance(target, str) else target, expression)
-    share_measures(ledger)
+    share_measures(ledger, relations)
     for (path, _), stated in zip(units, relations, strict=True):
         ledger.state(path, stated)
 

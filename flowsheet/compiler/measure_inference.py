@@ -2,19 +2,27 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator, Mapping
+from itertools import chain
+
 from casadi import OP_SUB, SX, symvar
 
 from flowsheet.compiler.ledger import Ledger
+from flowsheet.compiler.symbolic import stack, substitute
 from flowsheet.compiler.zero_points import Probe
 from flowsheet.errors import ModelError
 from flowsheet.language.quantity import Quantity
+from flowsheet.language.relations import Relation, When
 from flowsheet.measures import Value, describe, to_si
 from flowsheet.measures.convert import ABSOLUTE, stated_measure
 
 
-def share_measures(ledger: Ledger) -> None:
+def share_measures(ledger: Ledger, relations: Iterable[Iterable[Relation]]) -> None:
     """Settle those measures, and read again the values that were given as text."""
     likes = {index: alike.expression for index, alike in ledger.alike.items()}
+    if compounds := [index for index, like in likes.items() if ledger.find(like) is None]:
+        noise = stack(_noise(relations))  # a temperature with noise on it is still a temperature
+        likes |= {index: substitute(likes[index], noise, 0) for index in compounds}
     # A symbol with no measure, as a controller's output, takes that of what it drives.
     outputs = {
         source
@@ -31,6 +39,16 @@ def share_measures(ledger: Ledger) -> None:
         inference.settle(index)
 
 
+def _noise(relations: Iterable[Iterable[Relation]]) -> Iterator[SX]:
+    """The sampled values that stand for zero."""
+    for relation in chain.from_iterable(relations):
+        if isinstance(relation, When) and isinstance(relation.continuous, Mapping):
+            for symbol, value in relation.continuous.items():
+                is_zero = isinstance(value, int | float) and value == 0
+                if is_zero and isinstance(symbol, SX) and symbol.is_symbolic():
+                    yield symbol
+
+
 class _Inference:
     """`likes` holds each quantity's model; `through`, what an output drives by an expression."""
 
@@ -43,14 +61,14 @@ class _Inference:
 
     def settle(self, first: int) -> None:
         """Settle a quantity after all that it waits for. A chain of blocks can be long."""
-        stack = [(first, False)]
-        while stack:
-            index, is_ready = stack.pop()
+        pending = [(first, False)]
+        while pending:
+            index, is_ready = pending.pop()
             if is_ready:
                 self._take(index, *self._infer(index))
             elif index not in self._begun and (index in self._likes or index in self.through):
                 self._begun.add(index)
-                stack += [(index, True), *((k, False) for k in self._awaited(index))]
+                pending += [(index, True), *((k, False) for k in self._awaited(index))]
 
     def _awaited(self, index: int) -> list[int]:
         if index in self._likes:

@@ -24,7 +24,7 @@ from flowsheet import (
     load,
     save,
 )
-from units import PID, Noise, Sampler
+from units import PID, Noise, Sampler, Surroundings, ThermalMass
 
 
 class Counter(Lag):
@@ -152,6 +152,17 @@ def test_noise_is_white_gaussian_and_fixed_by_its_seed():
     for a, b in (one, other), (one[1:], one[:-1]), (one[2:], one[:-2]), (one[1:], other[:-1]):
         assert abs(np.corrcoef(a, b)[0, 1]) < 4 / np.sqrt(len(times))
     assert model.simulate(times[:50] + 0.05, rtol=1e-4)["noise.output"].tolist() == [*one[:50]]
+
+
+def test_a_noisy_temperature_is_still_a_temperature():
+    air, noise = Surroundings("air", T=300, UA=1), Noise("noise", sigma="0.1 degC", dt=1)
+    reading = Sampler("reading", air.T + noise.output, dt=1)
+    pid = PID("pid", reading.output, setpoint="50 degC", gain=1)
+    plant = plant_of(noise, reading, pid)
+    plant.connect(air.wall, ThermalMass("block", C=1, UA=1, T0=300).body)
+    point = plant.compile().evaluate()
+    assert (point["pid.setpoint"], point["noise.sigma"]) == approx((323.15, 0.1))
+    assert point.measure("reading.output") == "K"
 
 
 def test_a_steady_state_sees_through_sampling_and_has_no_noise():

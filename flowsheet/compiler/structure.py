@@ -116,9 +116,15 @@ def sketch_of(flat: Flat) -> Sketch:
     driven = {flat.equations[row].name: flat.quantities[k].name for k, row in flat.drives.items()}
     rows, columns = incidence(stack(flat.expressions[:-1]), flat.symbols).nonzero()
     signals: dict[Link, None] = {}
-    for row, column in zip(rows.tolist(), columns.tolist(), strict=True):
+    entries = list(zip(rows.tolist(), columns.tolist(), strict=True))
+    # A rate that only links use, as a valve does that of a pipe's flow, is no signal either.
+    read = {column for row, column in entries if labels[row].kind not in ("link", "rate")}
+    unread = {k for k, q in enumerate(flat.quantities) if q.kind == "rate"} - read
+    silent = {labels[row] for row, column in entries if column in unread}
+    for row, column in entries:
         label, quantity = labels[row], flat.quantities[column]
-        if label.kind == "link" or label.owner == quantity.owner or not quantity.listed:
+        is_plumbing = label.kind == "link" or label in silent
+        if is_plumbing or label.owner == quantity.owner or not quantity.listed:
             continue
         source = place(quantity.name, quantity.owner)
         target = place(driven.get(label.name, "signal"), label.owner)

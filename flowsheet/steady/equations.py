@@ -132,6 +132,8 @@ def pseudo_transient(
             return False
         assert following is not None
         args[:], residual = trial, following
+        if not residual.any():  # as above a tank's brim, where the Jacobian vanishes too
+            return True
         if (
             np.max(np.abs(moved) / sizes) < 1e-4
             and dt * np.abs(entries(jacobian)).max(initial=0) > 1e3

@@ -106,7 +106,7 @@ def _independent(sums: Floats, slopes: Floats) -> tuple[Floats, Indices]:
     for k in range(len(sums)):
         moved = sums[k] @ slopes
         state = int(np.abs(moved).argmax())
-        if abs(moved[state]) < 1e-9 * (np.abs(sums[k]) @ np.abs(slopes)).max():
+        if abs(moved[state]) <= 1e-9 * (np.abs(sums[k]) @ np.abs(slopes)).max():
             sums[k] = 0
             continue
         sums[k] /= moved[state]

@@ -108,7 +108,8 @@ def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
         rest = _best_root(plain, first_arguments(system, start, plain), kept)
         plain.everything(rest)  # which solves the loops that no state needs
     except SolveError as error:
-        if str(error).startswith(NOT_ALLOWED):  # inertia would lead to the same state
+        # Inertia would lead to the same state, beyond the same limit.
+        if str(error).startswith(NOT_ALLOWED) and "does not close" not in str(error):
             raise
         # Without friction, for one, only inertia keeps the flows determined.
         with at_most(np.inf if len(system.states) <= FEW_STATES else 1000):

@@ -87,9 +87,11 @@ class Pipe(Manifold):
             self._law = Roughness(self, roughness, diameter)
         if hazen_williams is not None:
             self._law = HazenWilliams(self, hazen_williams)
+        self.inlet.rise = 0
         if rise is not None:
             self.rise = self.parameter("rise", rise, "m")
-            if abs(to_si(rise, "m", f"{name}.rise")) > to_si(length, "m", f"{name}.length"):
+            self.inlet.rise = to_si(rise, "m", f"{name}.rise")
+            if abs(self.inlet.rise) > to_si(length, "m", f"{name}.length"):
                 raise ModelError(f"`{name}.rise` is {rise}, which is more than its `length`.")
         if rise is not None or hazen_williams is not None:
             self.g = self.parameter("g", g, "m/s^2", positive=True)

@@ -23,6 +23,7 @@ class Pump(Manifold):
 
     def __init__(self, name: str, fluid: Fluid, *, F: Value) -> None:
         super().__init__(name, fluid, 1, 1)
+        self.inlet.rise = 0
         self.F = self.input("F", F, "m^3/s", low=0)
 
     def equations(self) -> Iterator[Relation]:
@@ -54,7 +55,7 @@ class CentrifugalPump(Manifold):
         g: Value = GRAVITY,
     ) -> None:
         super().__init__(name, require_fluid(fluid, Liquid, f"`{name}`"), 1, 1)
-        self.fluid = fluid
+        self.fluid, self.inlet.rise = fluid, 0
         self.head = self.parameter("head", head, "m", positive=True)
         self.F_max = self.parameter("F_max", F_max, "m^3/s", positive=True)
         self.g = self.parameter("g", g, "m/s^2", positive=True)

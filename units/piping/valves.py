@@ -28,6 +28,7 @@ class RatedValve(Manifold):
 
     def __init__(self, name: str, fluid: Fluid, Cv: Value | None, Kv: Value | None) -> None:
         super().__init__(name, fluid, 1, 1)
+        self.inlet.rise = 0
         self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
         self._lightness: SX | int = 1  # the inverse of the specific gravity
         if Kv is not None or US_MEASURE.search(str(Cv)):

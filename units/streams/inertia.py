@@ -135,9 +135,9 @@ def _zone(end: Stream, facts: Facts) -> Zone:
     while entries:
         if id(entry := entries.pop()) in known:
             continue
-        tee = [p for p in _streams(entry) if facts.same(p.p, entry.p)]
+        tee = [p for p in streams(entry) if facts.same(p.p, entry.p)]
         is_set = len(tee) == 1 and facts.stated(entry.p) and not entry.is_tapped
-        if is_set or _holds_volume(entry, facts):
+        if is_set or holds_volume(entry, facts):
             zone.is_vented, tee = True, [entry]
         zone.is_drawn |= len(tee) == 1 or entry.is_tapped
         for port in tee:
@@ -153,7 +153,7 @@ def _zone(end: Stream, facts: Facts) -> Zone:
     return zone
 
 
-def _holds_volume(port: Stream, facts: Facts) -> bool:
+def holds_volume(port: Stream, facts: Facts) -> bool:
     """Whether a unit takes up what flows in, so that its ports' flows are free of one another."""
     declared = port.unit._declared
     for quantity, symbol in zip(declared.quantities, declared.symbols, strict=True):
@@ -165,13 +165,13 @@ def _holds_volume(port: Stream, facts: Facts) -> bool:
     return False
 
 
-def _streams(port: Stream) -> list[Stream]:
+def streams(port: Stream) -> list[Stream]:
     return [cast("Stream", p) for p in port.siblings if hasattr(p, "peer")]
 
 
 def _across(port: Stream, facts: Facts) -> list[Stream]:
     """The port through which the same flow leaves a unit, if there is one."""
-    others = (p for p in _streams(port) if p.direction != port.direction)
+    others = (p for p in streams(port) if p.direction != port.direction)
     return [p for p in others if facts.same(p.F, port.F)][:1]
 
 

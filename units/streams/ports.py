@@ -11,7 +11,7 @@ from casadi import SX, if_else
 
 from flowsheet import Equation, Facts, Limit, ModelError, Port, Relation, Role, usually
 from units.chemistry.fluids import BySpecies, Fluid, require_fluid
-from units.streams import inertia
+from units.streams import heights, inertia
 
 FLOW = Role(
     "flow",
@@ -76,6 +76,7 @@ class Stream(Port, Contents):
     peer: Stream | None = None  # the port at the other end of the link
     seat: inertia.Seat | None = None  # a valve says here, on its inlet, how nearly it is shut
     inert_flow: SX | None = None  # a pipe says here, on its inlet, which flow is in its holdup
+    rise: float | None = None  # a fitting says here, on its inlet, how much higher its outlet is
     is_tapped = False  # a node says here that it sets the sum of its ports' flows by a demand
 
     def __init__(self, fluid: Fluid, *, two_way: bool = False) -> None:
@@ -199,6 +200,8 @@ class Outlet(Stream):
                 yield Equation("coasts", port.coasts, int(facts.has_inertia(self.F)))
         if inlet.seat is not None:
             yield Equation("overrun", inlet.overrun, inertia.overrun(inlet, inlet.seat, facts))
+        if inlet.rise:
+            heights.survey(inlet, facts)
         if "blocked" in vars(inlet):
             yield Equation("blocked", inlet.blocked, inertia.is_blocked(inlet, facts))
         if "blow" in vars(inlet):

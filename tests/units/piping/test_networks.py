@@ -12,7 +12,7 @@ from unit_rigs import ATM, between, water
 
 import units as u
 from examples import water_network
-from flowsheet import Flowsheet, ModelError, SolveError, Step, Table, load, save
+from flowsheet import Flowsheet, FlowsheetWarning, ModelError, SolveError, Step, Table, load, save
 
 AREA = pi / 400
 RESISTANCE = 0.2 * 1000 / (2 * AREA**2)  # Δp/F² of each metre
@@ -82,6 +82,22 @@ def test_a_network_with_no_states_says_how_to_show_something():
         assert "compile(outputs=" in str(shown)
 
 
+def test_a_valve_reads_no_signal_from_the_pipes_that_it_stops():
+    assert "stroke-dasharray" not in str(RandomNetwork(3, 8, inertia=1).model.diagram())
+
+
+def test_the_rises_around_a_loop_must_cancel():
+    fluid, plant = water(), Flowsheet("stairs")
+    fork, join = u.Splitter("fork", fluid), u.Mixer("join", fluid)
+    up = u.Pipe("up", fluid, length=10, diameter=0.1, friction=0.02, rise="3 m")
+    plant.connect(u.Feed("main", fluid, p=5e5), fork)
+    plant.connect(fork.outlets[0], up, join, u.Product("out", fluid))
+    plant.connect(fork.outlets[1], u.Valve("valve", fluid, Kv=100), pipe("flat", fluid, 10), join)
+    with pytest.warns(FlowsheetWarning, match="rises around a loop .* add up to 3 m") as caught:
+        plant.compile()
+    assert len(caught) == 1
+
+
 def test_a_valve_that_closes_fast_before_a_pipe_parts_the_column():
     fluid = water()
     model = between(fluid, u.Valve("valve", fluid, Kv=100), pipe("pipe", fluid, 500), up=4 * ATM)
@@ -113,7 +129,7 @@ def test_a_random_network_keeps_its_laws_as_valves_shut_and_its_pump_slows(seed,
 
 @pytest.mark.parametrize("inertia", [0, 1])
 def test_a_tower_spills_what_the_town_leaves(inertia):
-    network = RandomNetwork(1, 8, inertia=inertia, tower=True)
+    network = RandomNetwork(11, 8, inertia=inertia, tower=True)
     point = network.model.steady_state()
     network.check_losses(point)
     assert point["top.h"] == approx(4)

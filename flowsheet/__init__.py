@@ -12,6 +12,8 @@ from flowsheet.errors import (
 )
 from flowsheet.exchange.storage.files import load, save
 from flowsheet.fitting.data import Data
+from flowsheet.fitting.experiment import Experiment
+from flowsheet.fitting.result import Fit
 from flowsheet.language.calls import checked_arguments
 from flowsheet.language.expressions import delay, der, every, usually
 from flowsheet.language.network import SubFlowsheet
@@ -38,7 +40,9 @@ __all__ = [
     "Caution",
     "Data",
     "Equation",
+    "Experiment",
     "Facts",
+    "Fit",
     "Flowsheet",
     "FlowsheetError",
     "FlowsheetWarning",

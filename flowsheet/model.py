@@ -12,6 +12,7 @@ from casadi import SX
 from flowsheet.compiler.names import several
 from flowsheet.errors import ModelError, listing, warn
 from flowsheet.exchange import nonlinear
+from flowsheet.fitting.experiment import Experiment, read_request
 from flowsheet.language.calls import entry_points
 from flowsheet.linear.linearize import assumptions, cautions, linearization, phase_notes
 from flowsheet.linear.model import LinearModel
@@ -38,6 +39,8 @@ if TYPE_CHECKING:
     from flowsheet.display.diagram import Diagram
     from flowsheet.display.equations.jacobians import Jacobians
     from flowsheet.display.equations.printed import Equations
+    from flowsheet.fitting.data import Data
+    from flowsheet.fitting.result import Fit
 
 Key: TypeAlias = str | SX
 Values = Mapping[Any, Value]
@@ -196,6 +199,28 @@ class Model:
     ) -> Stepper:
         """A run that is advanced one step at a time, for a controller written in Python."""
         return Stepper(self._system, start_arguments(self._system, start, values), rtol, atol)
+
+    def fit(
+        self,
+        data: Data | Experiment | Sequence[Data | Experiment],
+        *,
+        free: Key | Iterable[Key] | Mapping[Any, Range],
+        start: Values | str | None = None,
+        values: Values | None = None,
+        sigma: Value | Values | None = None,
+        hold: bool = True,
+        steady: bool = False,
+    ) -> Fit:
+        """The `free` parameters and start values that fit the data best, with their errors.
+
+        A column that names an input or a parameter drives the run, and any other is a measurement.
+        `start="steady"` rests at the first row's inputs; with `steady`, each row is a steady state.
+        `sigma` gives standard deviations, or is "equal"; without it, each is estimated.
+        """
+        from flowsheet.fitting.fit import fit
+
+        system = self._system
+        return fit(system, read_request(system, data, free, start, values, sigma, hold, steady))
 
     def sweep(
         self, task: Callable[[Model, Any], Any], cases: Iterable[Any], *, n_jobs: int | None = None

@@ -16,6 +16,9 @@ from flowsheet.compiler.pipeline import IllPosedError
 from flowsheet.errors import FlowsheetError, SolveError
 from flowsheet.exchange.storage import runs, standard
 from flowsheet.fitting.data import Data, Recorded
+from flowsheet.fitting.estimates import Estimates
+from flowsheet.fitting.experiment import Experiment, Request
+from flowsheet.fitting.result import Fit
 from flowsheet.linear.labelled import Labelled, Labels
 from flowsheet.linear.margins import Margins, Ultimate
 from flowsheet.linear.model import LinearModel
@@ -41,6 +44,11 @@ ERRORS: dict[str, type[Exception]] = {
     if isinstance(kind, type) and issubclass(kind, Exception)
 }
 LINEARIZATION = "A B C D states inputs disturbances outputs measures point delays notes"
+REQUEST = "experiments free start values sigma hold steady"
+ESTIMATES = (
+    "values errors correlation degrees_of_freedom tied sizes scales rank sigmas residuals rtol "
+    "converged"
+)
 LABELS = "title outputs inputs measures time axis along notes"
 
 
@@ -183,6 +191,28 @@ def _build_data(fields: Fields) -> Data:
     return data
 
 
+def _fit_fields(fit: Fit) -> Fields:
+    return {
+        "plant": fit._system,
+        "request": _read(fit._request, REQUEST),
+        "estimates": _read(fit._estimates, ESTIMATES),
+        "runs": fit._runs,
+        "notes": list(fit.notes),
+        "measures": list(fit._restatement.targets),
+    }
+
+
+def _build_fit(fields: Fields) -> Fit:
+    return Fit(
+        fields["plant"].system,
+        Request(**fields["request"]),
+        Estimates(**fields["estimates"]),
+        fields["runs"],
+        tuple(fields["notes"]),
+        Restatement(tuple(fields["measures"])),
+    )
+
+
 def _build_quantity(fields: Fields) -> Any:
     import pint
     from pint.util import UnitsContainer
@@ -262,6 +292,9 @@ KINDS = {
     "sum of signals": _record(signals._Sum, "one other"),
     "table": Kind("Table", _table_fields, lambda fields: signals.Table(**fields)),
     "data": Kind("Data", _data_fields, _build_data),
+    "experiment": _record(Experiment, "data start values"),
+    "fit": Kind("Fit", _fit_fields, _build_fit),
+    "by name": Kind("ByName", lambda values: {"items": dict(values)}, lambda f: f["items"]),
     "recorded signal": Kind(
         "Recorded",
         lambda signal: {**_table_fields(signal), "measure": signal._measure},

@@ -1,0 +1,77 @@
+"""One steady state, found again and again as a fit moves the parameters."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from flowsheet.compiler.symbolic import Floats
+from flowsheet.errors import SolveError
+from flowsheet.linear.stability import is_stable
+from flowsheet.numeric.newton import SearchSpace, newton
+from flowsheet.numeric.resolution import search_space
+from flowsheet.numeric.start import switch_held
+from flowsheet.numeric.system import System
+from flowsheet.steady.equations import is_isolated, steady_equations, steady_unknowns, violation
+from flowsheet.steady.solve import initial_guess, search_steady_state
+
+FAR = 0.03  # a measured state so far from the steady one may be on another branch
+
+
+class Rest:
+    """Of several steady states it takes the one near `guess`, or else near the `measured` states.
+
+    Once it has one, Newton's method sets out from there, until `forget` is called.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        values: Mapping[str, float],
+        guess: Any,
+        measured: Mapping[str, float],
+        *,
+        must_be_stable: bool,
+    ) -> None:
+        self._system, self._values, self._guess = system, values, guess
+        places = {int(system.position[system.slot(name)]): x for name, x in measured.items()}
+        self._measured = {place: x for place, x in places.items() if place in system.states}
+        self._must_be_stable = must_be_stable
+        self._anchor: tuple[Floats, SearchSpace] | None = None
+
+    def forget(self) -> None:
+        """Search afresh next time."""
+        self._anchor = None
+
+    def arguments(self, parameters: Mapping[str, float]) -> Floats:
+        """The steady state with some parameters changed."""
+        system, equations = self._system, steady_equations(self._system)
+        if self._anchor:
+            args, search = self._anchor[0].copy(), self._anchor[1]
+            args[[system.slot(name) + 1 for name in parameters]] = list(parameters.values())
+            is_root = newton(equations, args, search, iterations=20)
+            if is_root and not (violation(system, args) or switch_held(system, args)):
+                return args
+        start, guessed = initial_guess(system, {**self._values, **parameters}, self._guess)
+        args = search_steady_state(system, start, guessed)
+        # Where a plant has a family of steady states, its start picks one, and no reading does.
+        if is_isolated(equations, args, search_space(system, steady_unknowns(system), args)):
+            args = args if len(guessed) else self._as_measured(args)
+            search = search_space(system, steady_unknowns(system), args)
+            self._anchor = self._anchor or (args.copy(), search)
+        return args
+
+    def _as_measured(self, args: Floats) -> Floats:
+        system, places = self._system, np.array(list(self._measured), dtype=np.intp)
+        slots, guess = system.slots_at(places), args.copy()
+        guess[places] = np.clip([*self._measured.values()], system.low[slots], system.high[slots])
+        if np.allclose(guess, args, rtol=FAR, atol=0, equal_nan=True):
+            return args
+        with suppress(SolveError):
+            nearest = search_steady_state(system, guess, places)
+            if not self._must_be_stable or is_stable(system, nearest):
+                return nearest
+        return args

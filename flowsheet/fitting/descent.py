@@ -7,6 +7,7 @@ Where the sum has corners, Nelder and Mead's simplex takes over.
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -63,7 +64,7 @@ class Descent:
     def slack(self, sample: Sample) -> float:
         """How far the runs' errors could move that sum."""
         noise = float(norm(self.weights * self._residuals.run_errors))
-        return noise * (2 * self.cost(sample) ** 0.5 + noise)
+        return noise * (2 * math.sqrt(self.cost(sample)) + noise)
 
     def briefly(self, sample: Sample) -> Sample:
         """One round, to see where a sample leads."""
@@ -169,13 +170,16 @@ class Descent:
     def _trust_region(self, first: Tangent, goal: float, *, careful: bool) -> Sample:
         """One round. A trial at which the plant fails makes the region shrink."""
         coordinates, best, refusals, steps = first.coordinates, first.sample, 0, 0
-        padding = np.zeros(len(self._movable))
+        padding, has_failed = np.zeros(len(self._movable)), False
 
         def misfits(z: Floats) -> Floats:
-            nonlocal best, refusals
+            nonlocal best, refusals, has_failed
             trial = self._residuals(coordinates.values(z)) if z.any() else first.sample
-            if self.cost(trial) < self.cost(best):
-                best, refusals = trial or best, 0
+            has_failed |= trial is None
+            if trial and (gain := self.cost(best) - self.cost(trial)) > 0:
+                if has_failed and gain < GAIN:  # it is only creeping up to where the runs fail
+                    raise _RoundIsOverError
+                best, refusals, has_failed = trial, 0, False
             elif (refusals := refusals + 1) > MOST_REFUSALS:
                 raise _RoundIsOverError
             found = self.weights * (trial.residuals if trial else np.inf)

@@ -200,7 +200,7 @@ def _sigma(system: System, sigma: Any, measured: list[str]) -> str | dict[str, f
         if sigma == "equal":
             return sigma
         raise ModelError(f'`sigma` is a number, a mapping by name, or "equal", not {sigma!r}.')
-    known = {}
+    known: dict[str, float] = {}
     for key, value in sigma.items() if hasattr(sigma, "items") else [(n, sigma) for n in measured]:
         slot, name = system.slot(key), system.label(key)
         if not (columns := [column for column in measured if system.slot(column) == slot]):

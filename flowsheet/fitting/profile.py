@@ -38,8 +38,8 @@ def interval(residuals: Residuals, found: Estimates, k: int, level: float) -> tu
     if profile.lowest < -0.1:
         warn(
             f"The profile of `{residuals.unknowns[k].name}` found a better fit, at "
-            f"{residuals.described(profile.best)}. So this fit is a local one, and its intervals do "
-            "not hold. Fit again from there."
+            f"{residuals.described(profile.best)}. So this fit is a local one, and its intervals "
+            "do not hold. Fit again from there."
         )
     return ends
 

@@ -62,7 +62,8 @@ def _further_off(residuals: Residuals, descent: Descent, tangent: Tangent) -> It
     for direction in tangent.loose_directions * ~unfelt:
         for path in _paths(tangent, direction) if norm(direction) > 0.1 else ():
             yield from _along(residuals, descent, here, path)
-    together = [1.0 * unfelt] * bool(unfelt.sum() > 1)  # as the factors of a product that is zero
+    # The factors of a product that is zero are felt only together.
+    together = [unfelt.astype(float)] * bool(unfelt.sum() > 1)
     for direction in *np.eye(len(unfelt))[unfelt], *together:
         for path in _paths(tangent, direction):
             yield from (found := list(_along(residuals, descent, here, path)))

@@ -187,15 +187,15 @@ def test_an_interval_that_failing_runs_cut_short_is_left_open():
 
 
 def test_a_profile_that_finds_a_better_fit_says_so():
-    model = sketched(
-        lambda u: [Equation("x", der(u.x), u.a**3 - 3 * u.a)],
-        parameters={"a": 2},
-        x=0,
-    ).compile()
-    fit = model.fit(Data([1, 2], {"u.x": [-3, -6]}), free="u.a", sigma=10)
-    assert fit["u.a"] == approx(1, abs=0.1)
-    with pytest.warns(FlowsheetWarning, match="found a better fit"):
-        fit.interval("u.a", 0.99)
+    def wells(u):  # near a = 1 and a = −1, of which the second is the deeper
+        yield Equation("x", u.x, u.a**2)
+        yield Equation("y", der(u.y), 0.3 * u.a)
+
+    model = sketched(wells, parameters={"a": 1.1}, x={}, y=0).compile()
+    fit = model.fit(Data([1], {"u.x": [1], "u.y": [-0.3]}), free="u.a", sigma=1)
+    assert fit["u.a"] == approx(0.953, abs=0.002)
+    with pytest.warns(FlowsheetWarning, match="found a better fit, at `u.a` = -"):
+        fit.interval("u.a")
 
 
 def few_rows(seed):

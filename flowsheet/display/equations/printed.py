@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
 
+from flowsheet.display.code.listing import code
 from flowsheet.display.equations.convert import Expr, plain_symbols
 from flowsheet.display.equations.derive import Derived, derive, symbol
 from flowsheet.display.equations.events import Section, event_sections, phase_in_words
 from flowsheet.display.equations.typeset import Latex, Text
+from flowsheet.numeric.point import start_arguments
 from flowsheet.numeric.system import NOTHING_TO_SHOW, System
 from flowsheet.show.spelling import printable
 
@@ -56,7 +58,7 @@ class Printed(ABC):
 
 
 class Equations(Printed):
-    """The explicit state and output equations, as `str()`, `.latex()` and `.to_sympy()`."""
+    """The state and output equations, as `str()`, `.latex()`, `.to_sympy()` and `.code()`."""
 
     def to_sympy(self) -> dict[str, Any]:
         """Each state's derivative, in states, inputs and parameters.
@@ -78,6 +80,21 @@ class Equations(Printed):
         derived = self._derived
         expressions = map(plain_symbols, derived.spelled_out(derived.implicit))
         return {unknown.name: e for unknown, e in zip(derived.torn, expressions, strict=True)}
+
+    def code(
+        self,
+        language: str,
+        *,
+        start: Mapping[Any, Any] | None = None,
+        values: Mapping[Any, Any] | None = None,
+    ) -> str:
+        """The text of a function `rates(t, x, u)` that stands alone, in "python" or "matlab".
+
+        x follows `model.states`, and u lists the inputs and then the disturbances, all in SI.
+        The parameters have their `values`, and the lines that integrate it set out from `start`.
+        """
+        args = start_arguments(self._system, start, values, strict=False)
+        return code(self._system, self._derived, language, args, has_regimes=bool(self._notes))
 
     def __repr__(self) -> str:
         lines = []

@@ -1,0 +1,1 @@
+"""The state equations as a function in another language, which stands alone."""

@@ -17,6 +17,7 @@ from flowsheet.numeric.newton import term_sizes
 from flowsheet.numeric.system import System
 
 LEEWAY = 100  # an excursion of up to this many times the tolerance is clipped
+STAGNANT = 1e-4  # of the largest flow: a pipe's flow is held to no finer a scale
 TOGETHER = 0.1  # a margin this share of its allowance below zero breaks along with another
 
 
@@ -31,11 +32,20 @@ class Tolerances(NamedTuple):
     def near(cls, system: System, args: Floats, rtol: float) -> Tolerances:
         """Absolute tolerances that follow each quantity's scale."""
         own, typical = system.scales(args)
-        return cls(rtol, 0.01 * rtol * own, 0.01 * rtol * typical)
+        atol, watched = 0.01 * rtol * own, 0.01 * rtol * typical
+        # A stagnant pipe's flow is no scale for itself: the pressures' roundoff moves it by more.
+        flows = system.cached("flow states", None, lambda: _flow_states(system))
+        atol[flows] = np.maximum(atol[flows], STAGNANT * watched[flows])
+        return cls(rtol, atol, watched)
 
     def widened(self) -> Tolerances:
         """For a point of a run, which may have stopped on the very edge of what is allowed."""
         return Tolerances(2 * self.rtol, self.atol, 2 * self.watched)
+
+
+def _flow_states(system: System) -> Indices:
+    slots = system.slots_at(system.states)
+    return np.array([slot for slot in slots if system.measures[slot] == "m^3/s"], dtype=np.intp)
 
 
 class Limits:

@@ -71,6 +71,15 @@ def test_a_demand_that_the_pipes_cannot_carry(inertia):
         ring(inertia).steady_state({"town.demand": 1})
 
 
+def test_a_trace_of_flow_in_a_stagnant_loop_does_not_stall_a_run():
+    network = RandomNetwork(11, 8, inertia=0.5)  # `p3` and `p5` lead to a shut check valve
+    point = network.model.steady_state()
+    start = {**{name: point[name] for name in network.model.states}, "p3.F": 1e-13}
+    run = network.model.simulate(900, start=start, inputs={"v6.opening": Table([10, 70], [1, 0])})
+    network.check_losses(run.final)
+    assert run.final["p3.F"] == approx(0, abs=1e-12)
+
+
 def test_a_demand_cannot_jump_against_inertia():
     with pytest.raises(ModelError, match=r"`town\.demand` cannot take a signal.*`drive`"):
         ring(True).simulate(2, inputs={"town.demand": Step(at=1, to=0)})
@@ -127,7 +136,7 @@ def test_a_random_network_keeps_its_laws_as_valves_shut_and_its_pump_slows(seed,
         network.check_losses(at_rest)
 
 
-@pytest.mark.parametrize("inertia", [0, 1])
+@pytest.mark.parametrize("inertia", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_tower_spills_what_the_town_leaves(inertia):
     network = RandomNetwork(11, 8, inertia=inertia, tower=True)
     point = network.model.steady_state()

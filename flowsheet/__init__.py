@@ -14,6 +14,7 @@ from flowsheet.exchange.storage.files import load, save
 from flowsheet.fitting.data import Data
 from flowsheet.fitting.experiment import Experiment
 from flowsheet.fitting.result import Fit
+from flowsheet.fitting.reading.read import read_data
 from flowsheet.language.calls import checked_arguments
 from flowsheet.language.expressions import delay, der, every, usually
 from flowsheet.language.network import SubFlowsheet
@@ -72,6 +73,7 @@ __all__ = [
     "every",
     "flow_coefficient",
     "load",
+    "read_data",
     "save",
     "to_si",
     "unknown_name",

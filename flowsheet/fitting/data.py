@@ -49,6 +49,7 @@ class Data(Tabulated):
             raise ModelError("`columns` must map at least one name to its values.")
         # Kept as given: whether 5 °C is 278.15 K or 5 K depends on the quantity that it is for.
         self._columns = {str(key): _numbers(values, str(key)) for key, values in columns.items()}
+        self._aliases: dict[str, str] = {}  # whole headings, for the names without their measures
         self._stated = {self._label(key): text for key, text in (measures or {}).items() if text}
         self._si_measures = {key: column_measure(self._stated.get(key, ""), key) for key in self}
         self._timed = t is not None
@@ -77,7 +78,7 @@ class Data(Tabulated):
         return self._in_si(name) * scale.factor + scale.offset
 
     def __contains__(self, key: Any) -> bool:
-        return str(key) in self._columns
+        return str(key) in self._columns or str(key) in self._aliases
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._columns)
@@ -170,7 +171,7 @@ class Data(Tabulated):
     def _label(self, key: Any) -> str:
         if key not in self:
             raise unknown_name(str(key), self._columns, "column")
-        return str(key)
+        return str(key) if str(key) in self._columns else self._aliases[str(key)]
 
     def _seconds(self, t: Value, name: str) -> float:
         bare = isinstance(t, int | float | np.number) and not is_time_span(t) and self._timed

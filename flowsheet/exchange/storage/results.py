@@ -179,6 +179,7 @@ def _data_fields(data: Data) -> Fields:
         "t": data._times if data._timed else None,
         "columns": data._columns,
         "stated": data._stated,
+        "aliases": data._aliases,
         "measures": list(data._restatement.targets),
         **_read(data, "notes name"),
     }
@@ -187,6 +188,7 @@ def _data_fields(data: Data) -> Fields:
 def _build_data(fields: Fields) -> Data:
     about = {"measures": fields["stated"], "notes": fields["notes"], "name": fields["name"]}
     data = Data(fields["t"], fields["columns"], **about)
+    data._aliases = fields["aliases"]
     data._restatement = Restatement(tuple(fields["measures"]))
     return data
 

@@ -13,8 +13,8 @@ from flowsheet.errors import (
 from flowsheet.exchange.storage.files import load, save
 from flowsheet.fitting.data import Data
 from flowsheet.fitting.experiment import Experiment
-from flowsheet.fitting.result import Fit
 from flowsheet.fitting.reading.read import read_data
+from flowsheet.fitting.result import Fit
 from flowsheet.language.calls import checked_arguments
 from flowsheet.language.expressions import delay, der, every, usually
 from flowsheet.language.network import SubFlowsheet

@@ -104,8 +104,8 @@ def instants_of(
 ) -> Instants:
     """The instants in a column, which may have its dates in the column `beside`. NaN for none.
 
-    `lead` is the measure of the first field of a time such as 12:30, if that was stated. `midnights` are
-    the starts of the rows' days, if those were given as numbers.
+    `lead` is the measure of the first field of a time such as 12:30, if that was stated.
+    `midnights` are the starts of the rows' days, if those were given as numbers.
     """
     fields = Fields(table.columns[place])
     dates, at = (fields, place) if beside is None else (Fields(table.columns[beside]), beside)

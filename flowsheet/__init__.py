@@ -20,7 +20,7 @@ from flowsheet.language.expressions import delay, der, every, usually
 from flowsheet.language.network import SubFlowsheet
 from flowsheet.language.port import Facts, Port
 from flowsheet.language.quantity import Role
-from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
+from flowsheet.language.relations import Balance, Caution, Doubt, Equation, Limit, Relation, When
 from flowsheet.language.unit import Shared, Unit
 from flowsheet.linear.model import LinearModel
 from flowsheet.measures import Value, flow_coefficient, to_si
@@ -30,6 +30,7 @@ from flowsheet.plant import Flowsheet
 from flowsheet.simulation.signals import Pulse, Ramp, Sine, Step, Table
 from flowsheet.simulation.trajectory import Trajectory
 from flowsheet.steady.branch import Branch
+from flowsheet.steady.bubble_point import BubblePoint
 
 if TYPE_CHECKING:
     from flowsheet.language.expressions import TIME
@@ -38,8 +39,10 @@ __all__ = [
     "TIME",
     "Balance",
     "Branch",
+    "BubblePoint",
     "Caution",
     "Data",
+    "Doubt",
     "Equation",
     "Experiment",
     "Facts",

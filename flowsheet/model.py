@@ -23,6 +23,7 @@ from flowsheet.numeric.clocks import Clocks, unseen_advice
 from flowsheet.numeric.limits import Tolerances, checked_values
 from flowsheet.numeric.point import Point, start_arguments
 from flowsheet.numeric.system import System
+from flowsheet.numeric.validity import warn_of_doubts
 from flowsheet.show.spelling import printable
 from flowsheet.simulation.simulate import simulate
 from flowsheet.simulation.stepper import Stepper
@@ -110,7 +111,8 @@ class Model:
         system = self._system
         args = start_arguments(system, values, None, "values")
         tolerances = Tolerances.near(system, args, LIMIT_TOLERANCE)
-        return Point(system, checked_values(system, args, tolerances, "At this point"))
+        checked = checked_values(system, args, tolerances, "At this point")
+        return Point(system, checked, notes=warn_of_doubts(system, args))
 
     def steady_state(
         self,
@@ -273,5 +275,6 @@ def _linear_model(system: System, point: Values, sparse: bool, pade: int) -> Lin
     notes = cautions(system, args)
     for note in notes:
         warn(note)
+    notes += warn_of_doubts(system, args)
     record = linearization(system, args, system.interface, notes + assumptions(system, args))
     return LinearModel(record, sparse=sparse, pade=pade, resolve=system.label)

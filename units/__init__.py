@@ -1,5 +1,6 @@
 """The library of fluids, reactions and units. It uses only the public names of `flowsheet`."""
 
+from units.chemistry.chemicals import Chemicals
 from units.chemistry.constants import Constants
 from units.chemistry.fluids import Liquid
 from units.chemistry.molar import Antoine, IdealGas, Mixture
@@ -15,6 +16,7 @@ from units.piping.pumps import CentrifugalPump, Pump
 from units.piping.valves import CheckValve, EqualPercentageValve, Valve
 from units.separation.column import Column
 from units.separation.flash import Flash, RaoultFlash
+from units.separation.flash_drum import FlashDrum
 from units.separation.settler import Settler
 from units.streams.boundaries import Feed, Product
 from units.streams.junctions import Mixer, Splitter
@@ -38,6 +40,7 @@ __all__ = [
     "Batch",
     "CentrifugalPump",
     "CheckValve",
+    "Chemicals",
     "Column",
     "ConicalTank",
     "Constants",
@@ -47,6 +50,7 @@ __all__ = [
     "FedBatch",
     "Feed",
     "Flash",
+    "FlashDrum",
     "GasValve",
     "GasVessel",
     "HeatPort",

@@ -65,7 +65,8 @@ def drop_aliases(flat: Flat) -> DAE:
     quantities, columns = flat.quantities, flat.expressions
     is_unknown = np.array([q.kind in UNKNOWN_KINDS for q in quantities], dtype=bool)
     in_holdup = np.zeros(len(quantities), dtype=bool)
-    in_holdup[held_by(columns.holdups, flat.identities)] = True
+    solved = np.flatnonzero([label.kind != "implied" for label in flat.equations])
+    in_holdup[held_by(pick(columns.holdups, solved), flat.identities)] = True
     equalities = np.array(flat.equalities, dtype=np.intp).reshape(-1, 3)
     equalities = equalities[is_unknown[equalities[:, 1:]].all(axis=1)]
     dropped = equalities[_mergeable(equalities[:, 1:], in_holdup)]
@@ -83,7 +84,7 @@ def drop_aliases(flat: Flat) -> DAE:
     slots = np.empty(len(quantities), dtype=np.intp)
     slots[constants], slots[ranked] = np.arange(len(constants)), len(constants) + number
     kept = pick(flat.symbols, np.r_[constants, leaders])
-    rows = np.delete(np.arange(len(flat.equations)), dropped[:, 0])
+    rows = np.setdiff1d(solved, dropped[:, 0], assume_unique=True)
     holdups, inflows, outflows, generations = (pick(column, rows) for column in columns[:4])
     both = stack([holdups, inflows - outflows + generations])
     both = substitute(both, flat.symbols, pick(kept, slots))

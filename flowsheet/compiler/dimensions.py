@@ -34,7 +34,8 @@ POWERS = {casadi.OP_SQ: 2.0, casadi.OP_SQRT: 0.5, casadi.OP_INV: -1.0}
 def mismatches(flat: Flat) -> Iterator[str]:
     """A caution for each equation of a unit whose dimensions disagree."""
     # In what drives an input, a plain gain stands for a quantity, so nothing can be said.
-    rows = [k for k, label in enumerate(flat.equations) if label.kind in ("equation", "balance")]
+    kinds = "equation", "balance", "implied"
+    rows = [k for k, label in enumerate(flat.equations) if label.kind in kinds]
     for name, found in _disagreements(flat, rows):
         yield (
             f"The dimensions in `{name}` disagree: {found}. Check the equation and "

@@ -19,11 +19,13 @@ T = TypeVar("T")
 
 
 class Label(NamedTuple):
-    """A relation's name and unit. A "rate" defines what `der` stands for."""
+    """A relation's name and unit. A "rate" defines what `der` stands for, and an "implied" balance
+    is not solved.
+    """
 
     name: str
     owner: str
-    kind: Literal["equation", "balance", "link", "drive", "rate", "other"] = "other"
+    kind: Literal["equation", "balance", "implied", "link", "drive", "rate", "other"] = "other"
     reason: str = ""
 
 
@@ -60,6 +62,8 @@ class Columns(NamedTuple, Generic[T]):
     lags: T
     periods: T  # one for each clock of each trigger
     firsts: T
+    doubts: T
+    formulas: T  # the body of each; its label's reason lists its arguments, in JSON
     guesses: T  # one for each of `guessed`
 
 

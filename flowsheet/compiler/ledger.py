@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import json
 from collections.abc import Iterable, Mapping
 from functools import cached_property
 from typing import Any
@@ -14,9 +15,10 @@ from flowsheet.compiler.graphs import components
 from flowsheet.compiler.symbolic import Indices, held_by, nodes, stack, substitute
 from flowsheet.errors import ModelError, unknown_name
 from flowsheet.language.expressions import EVERY, HIDDEN, as_expression, unpack_placeholder
+from flowsheet.language.formulas import SUFFIX
 from flowsheet.language.network import check_drivable
 from flowsheet.language.quantity import Quantity
-from flowsheet.language.relations import Balance, Caution, Equation, Limit, Relation, When
+from flowsheet.language.relations import Balance, Caution, Doubt, Equation, Limit, Relation, When
 from flowsheet.language.unit import Alike, Shared, declarations
 
 ZERO, ONE = ~0, ~1  # the references to the first two compounds
@@ -71,6 +73,9 @@ class Ledger:
         places = [*range(offset, len(self.symbols))]
         self.where.update(zip(map(SX.element_hash, declared.symbols), places, strict=True))
         self.objects.update(zip(map(id, declared.symbols), places, strict=True))
+        for formula in declared.formulas:
+            name, arguments = prefix + formula.name + SUFFIX, json.dumps(formula.arguments)
+            self.note("formulas", Label(name, path, reason=arguments), formula.definition)
         for position, guess in declared.guesses.items():
             self.guessed.append(offset + position)
             self.note("guesses", Label(self.quantities[offset + position].name, path), guess)
@@ -172,7 +177,7 @@ class Ledger:
                 self.equalities.append((len(self.equations), lhs, rhs))
             self.equation(label, ZERO, lhs, rhs, ZERO)
         elif isinstance(relation, Balance):
-            label = Label(name, owner, "balance")
+            label = Label(name, owner, "implied" if relation.implied else "balance")
             terms = relation.holdup, relation.inflow, relation.outflow, relation.generation
             holdup, inflow, outflow, generation = [self.term(term, label) for term in terms]
             are_plain = min(holdup, inflow, outflow) >= 0 and generation == ZERO
@@ -185,6 +190,8 @@ class Ledger:
             self.note("margins", Label(name, owner, kind, relation.reason), relation.margin)
         elif isinstance(relation, Caution):
             self.note("cautions", Label(name, owner, reason=relation.reason), relation.condition)
+        elif isinstance(relation, Doubt):
+            self.note("doubts", Label(name, owner, reason=relation.reason), relation.condition)
 
     def _event(self, label: Label, event: When) -> None:
         if not isinstance(event.changes, Mapping):

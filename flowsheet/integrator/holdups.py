@@ -35,6 +35,7 @@ def abrupt_rows(system: System) -> tuple[int, ...]:
             return [int(k) for k in np.flatnonzero(holds(expressions, moving))]
 
         suspects = moves(holdups) if moves(stack(nodes(holdups, ABRUPT))) else []
+        suspects = [k for k in suspects if system.flat.equations[k].kind != "implied"]
         return [tuple(k for k in suspects if moves(stack(nodes(holdups[k], ABRUPT))))]
 
     return system.cached("abrupt holdups", None, build)[0]

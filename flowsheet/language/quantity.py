@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 
 from flowsheet.errors import ModelError
 
-Kind = Literal["parameter", "input", "held", "delayed", "variable", "driven", "rate"]
+Kind = Literal["parameter", "input", "held", "delayed", "variable", "driven", "rate", "formula"]
 UNKNOWN_KINDS = frozenset({"variable", "driven", "rate"})
 
 

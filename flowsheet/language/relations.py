@@ -25,7 +25,10 @@ class Equation:
 @checked_arguments
 @dataclass(eq=False, slots=True)
 class Balance:
-    """d(holdup)/dt = inflow − outflow + generation, for any expression as the holdup."""
+    """d(holdup)/dt = inflow − outflow + generation, for any expression as the holdup.
+
+    One that is `implied` by the unit's other equations is not solved, but only audited.
+    """
 
     name: str
     holdup: Expression
@@ -33,6 +36,7 @@ class Balance:
     inflow: Expression = 0
     outflow: Expression = 0
     generation: Expression = 0
+    implied: bool = False
 
 
 @checked_arguments
@@ -78,4 +82,17 @@ class Caution:
     reason: str
 
 
-Relation: TypeAlias = Equation | Balance | When | Limit | Caution
+@checked_arguments
+@dataclass(eq=False, slots=True)
+class Doubt:
+    """A regime in which the equations cannot be trusted, as beyond a correlation's range.
+
+    A point or a run in which `condition` holds warns: "In `unit`, " and then the `reason`.
+    """
+
+    name: str
+    condition: Expression
+    reason: str
+
+
+Relation: TypeAlias = Equation | Balance | When | Limit | Caution | Doubt

@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, ClassVar, NamedTuple, TypeVar
 from weakref import ref
 
-from casadi import SX, evalf, substitute, symvar
+from casadi import SX, evalf, substitute, symvar, vcat
 
 from flowsheet.errors import ModelError, warn
 from flowsheet.interrupts import interruptible
 from flowsheet.language import owners
 from flowsheet.language.calls import checked
 from flowsheet.language.expressions import Expression
+from flowsheet.language.formulas import SUFFIX, Formula, exactly
 from flowsheet.language.port import Port
 from flowsheet.language.quantity import Kind, Quantity
 from flowsheet.language.relations import Relation
@@ -36,6 +37,7 @@ class Declarations(Guarded):
     """What one owner has declared. It is kept apart so that a unit's attributes are its own."""
 
     shared: str | None = None  # the owner's name, unless it is a unit
+    formulas: tuple[Formula, ...] = ()
 
     def __init__(self, shared: str | None = None) -> None:
         super().__init__()
@@ -120,6 +122,21 @@ class Shared:
         """
         return self._declare("parameter", name, measure, value, low, high, positive=positive)
 
+    @checked
+    def formula(
+        self, name: str, arguments: Sequence[str], body: Callable[..., Expression]
+    ) -> Callable[..., SX]:
+        """A function, such as a correlation, that prints by its name and is defined once below.
+
+        `body` gets a symbol for each of the `arguments`. Its dimensions are not checked.
+        """
+        declared, tag = declarations(self), f"{self.name}.{name}{SUFFIX}"
+        if isinstance(arguments, str) or not arguments:
+            raise ModelError(f"`{self.name}.{name}` takes a list of arguments, such as ['T'].")
+        quantity = Quantity(tag, self.name, "formula", value=1.0, listed=False)
+        declared.formulas += (Formula(declared.add(quantity), arguments, body),)
+        return declared.formulas[-1]
+
     def _measure_of(self, value: Value, name: str) -> str:
         """The SI measure that a value comes with, which is "" for a plain number."""
         stated = stated_measure(value, f"{self.name}.{name}")
@@ -145,6 +162,14 @@ class Shared:
                 return None
             result = substitute(result, symbol, SX(found[0].quantities[found[1]].value))
         return float(evalf(result))
+
+    _exactly = staticmethod(exactly)
+
+    def _at_own_values(self, expressions: SX) -> SX:
+        """Expressions as numbers come from them, with this owner's parameters as declared."""
+        declared = declarations(self)
+        values = SX([quantity.value for quantity in declared.quantities])
+        return substitute(exactly(expressions), vcat(declared.symbols), values)
 
     def _declare(
         self,

@@ -28,8 +28,8 @@ class BalanceTerms(Terms):
 
 def balance_rows(system: System) -> dict[str, int]:
     """The row of each balance among the flat equations."""
-    labels = system.flat.equations
-    return {label.name: row for row, label in enumerate(labels) if label.kind == "balance"}
+    labels, kinds = system.flat.equations, ("balance", "implied")
+    return {label.name: row for row, label in enumerate(labels) if label.kind in kinds}
 
 
 def terms_function(system: System, rows: tuple[int, ...]) -> ImplicitFunction:

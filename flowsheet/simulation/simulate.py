@@ -26,6 +26,7 @@ from flowsheet.simulation.integration import Integration
 from flowsheet.simulation.record import InitialValueProblem, OutputBlock, joined
 from flowsheet.simulation.schedule import plan
 from flowsheet.simulation.trajectory import Trajectory
+from flowsheet.simulation.validity import DoubtWatch
 
 DEFAULT_TIMES = 501
 MANY_STEPS = 100_000
@@ -66,6 +67,8 @@ def simulate(
     samples = clocks.count(clocks.unstarted(schedule.started(args)), end)
     is_crowded = samples * (len(system.states) + len(system.held) + 1) > MOST_NUMBERS / 10
     recording = Recording.AT_OUTPUTS if exact or is_crowded else Recording.AT_OUTPUTS_AND_JUMPS
+    watch = DoubtWatch(system, times, tolerances)
+    times = np.union1d(times, watch.extra) if len(watch.extra) else times
     integration = Integration(problem, times, recording, until=condition, span=end)
     blocks: list[OutputBlock] = []
 
@@ -80,7 +83,7 @@ def simulate(
 
             def advance(to: float) -> None:
                 for block in integration.advance(to):
-                    blocks.extend(filter(None, [block]))
+                    blocks.extend(filter(None, [watch.look(block)]))
                     progress.reach(integration.args[0])
 
             if loop:
@@ -93,6 +96,7 @@ def simulate(
                 error.partial = so_far()  # type: ignore[attr-defined]
         raise
     warn_of_root_changes(integration)
+    watch.warn()
     return so_far()
 
 

@@ -14,6 +14,7 @@ from flowsheet.numeric.clocks import Clocks
 from flowsheet.numeric.point import Point
 from flowsheet.numeric.resolution import resolve
 from flowsheet.numeric.system import System
+from flowsheet.numeric.validity import warn_of_doubts
 from flowsheet.simulation.integration import Checkpoint, Integration
 from flowsheet.simulation.record import Event, InitialValueProblem, OutputBlock, joined
 from flowsheet.simulation.schedule import Schedule, read_changes
@@ -71,6 +72,7 @@ class Stepper:
             self._advance(before, changes, end)
             point = self.point
             warn_of_root_changes(integration)
+            warn_of_doubts(integration.system, integration.args)
         except BaseException:
             self._resume(before._replace(past=integration.past_until(before.args[0])))
             raise

@@ -22,6 +22,7 @@ from flowsheet.numeric.point import Point
 from flowsheet.numeric.resolution import run_out, search_space, sharpen
 from flowsheet.numeric.selection import SINGULAR, better_states
 from flowsheet.numeric.system import System
+from flowsheet.numeric.validity import warn_of_doubts
 from flowsheet.steady.inventories import Inventories
 
 LIMIT_TOLERANCE = 1e-9
@@ -75,9 +76,8 @@ def steady_point(system: System, args: Floats) -> Point:
         search = search_space(system, steady_unknowns(system), args)
         sharpen(system, steady_equations(system), args, search)
     tolerances = Tolerances.near(system, args, LIMIT_TOLERANCE)
-    return Point(
-        system, checked_values(system, args, tolerances, "At the steady state"), _steady=True
-    )
+    values = checked_values(system, args, tolerances, "At the steady state")
+    return Point(system, values, _steady=True, notes=warn_of_doubts(system, args))
 
 
 def scattered(args: Floats, search: SearchSpace, random: np.random.Generator) -> Floats:

@@ -58,7 +58,7 @@ def optimize(
         )
         warn(notes[-1])
     chosen = tuple(map(system.label, over))
-    return replace(point, _solved_for=chosen, notes=tuple(notes), active_limits=active)
+    return replace(point, _solved_for=chosen, notes=(*notes, *point.notes), active_limits=active)
 
 
 def _bounds(system: System, ranges: Mapping[Any, Any] | None, argument: str) -> Iterator[Bound]:

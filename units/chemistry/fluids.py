@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping
-from typing import Any, TypeVar
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any, Protocol, TypeVar
 
 from casadi import SX
 
-from flowsheet import ModelError, Shared, Value, unknown_name
+from flowsheet import Doubt, ModelError, Shared, Value, unknown_name
 from units.chemistry.basis import AMOUNT, checked_basis
 
 T = TypeVar("T")
+Phases = Sequence[tuple[Mapping[str, SX], SX]]  # the mole fractions and the temperature of each
 
 GRAVITY = 9.80665
 GAS_CONSTANT = 8.31446261815324
 GAS_ADVICE = "A gas is throttled by a `GasValve`, and held, mixed or split in a `GasVessel`."
+STANDS_FOR = {"AnyLiquid": "`Liquid`", "Blend": "`Mixture`"}  # the bases, as users know them
 
 
 class BySpecies(dict[str, T]):
@@ -24,11 +27,21 @@ class BySpecies(dict[str, T]):
         raise unknown_name(str(species), self, "species")
 
 
+class State(Protocol):
+    """What a stream or a vessel holds."""
+
+    @property
+    def c(self) -> Mapping[str, SX]: ...
+    @property
+    def T(self) -> SX: ...
+
+
 class Fluid(Shared):
     """The base of the fluids: some species, and whether a stream of it has a temperature."""
 
     has_temperature: bool
     is_gas = False
+    expands = False  # whether it is a liquid whose volume is not conserved
     signed: frozenset[str] = frozenset()
     _by_mass: frozenset[str] = frozenset()
 
@@ -80,7 +93,29 @@ class Fluid(Shared):
             )
 
 
-class Liquid(Fluid):
+class AnyLiquid(Fluid):
+    """The base of the liquids, whether or not their properties are constant."""
+
+    def enthalpy(self, volume: SX, state: State) -> SX:
+        """That of a volume, or of a volume flow."""
+        raise NotImplementedError
+
+    def density_at(self, state: State) -> SX:
+        """In kg/m³."""
+        raise NotImplementedError
+
+    def viscosity_at(self, state: State, where: str) -> SX:
+        """The dynamic one. `where` names what needs it, in case it is not known."""
+        raise NotImplementedError
+
+    def doubts(
+        self, liquids: Phases, vapours: Phases = (), properties: Sequence[str] = ()
+    ) -> Iterator[Doubt]:
+        """Where some `properties` of liquids, or their equilibrium with vapours, are unsound."""
+        yield from ()
+
+
+class Liquid(AnyLiquid):
     """A liquid of constant density, in which `species` are dissolved.
 
     Without a `heat_capacity` it has no temperature, and its units have no energy balance.
@@ -129,6 +164,25 @@ class Liquid(Fluid):
         if viscosity is not None:
             self.viscosity = self.parameter("viscosity", viscosity, "Pa*s", positive=True)
 
+    def enthalpy(self, volume: SX, state: State) -> SX:
+        return self.rho_cp * volume * state.T
+
+    def density_at(self, state: State) -> SX:
+        return self.density
+
+    def viscosity_at(self, state: State, where: str) -> SX:
+        if self.viscosity is None:
+            raise ModelError(
+                f"`{where}` needs the viscosity of `{self.name}`. Give the liquid one, as in "
+                "`viscosity='1 mPa*s'`, or give the pipe a `friction` factor."
+            )
+        return self.viscosity
+
+    @cached_property
+    def rho_cp(self) -> SX:
+        """The heat capacity of a unit of volume."""
+        return self.density * self.heat_capacity
+
 
 F = TypeVar("F", bound=Fluid)
 
@@ -136,10 +190,11 @@ F = TypeVar("F", bound=Fluid)
 def require_fluid(fluid: Any, kind: type[F], where: str) -> F:
     """The fluid, if it is of the kind that a unit needs."""
     if not isinstance(fluid, kind):
-        article = "an" if kind.__name__[0] in "AEIOU" else "a"
+        wanted = STANDS_FOR.get(kind.__name__, f"`{kind.__name__}`")
+        article = "an" if wanted[1] in "AEIOU" else "a"
+        given = Shared.__repr__(fluid) if isinstance(fluid, Shared) else repr(fluid)
         advice = f" {GAS_ADVICE}" if getattr(fluid, "is_gas", False) else ""
         raise ModelError(
-            f"{where} needs {article} `{kind.__name__}` as its fluid, but was given "
-            f"{fluid!r}.{advice}"
+            f"{where} needs {article} {wanted} as its fluid, but was given {given}.{advice}"
         )
     return fluid

@@ -9,10 +9,12 @@ from typing import TypeAlias
 from casadi import SX, if_else
 
 from flowsheet import ModelError, Value, checked_arguments, to_si, usually
-from units.chemistry.fluids import GAS_CONSTANT, BySpecies, Fluid, Liquid
+from units.chemistry.fluids import GAS_CONSTANT, AnyLiquid, BySpecies, Fluid, Liquid
 from units.streams.ports import total
 
 PerSpecies: TypeAlias = Value | Mapping[str, Value]
+
+MISFIT = 0.1  # the share of its volume by which a liquid's species may fail to fill it
 
 
 class MolarFluid(Fluid):
@@ -56,6 +58,38 @@ class MolarFluid(Fluid):
                 raise ModelError(f"`{self.name}.{name}` needs a value for `{species}` too.")
 
 
+class Blend(AnyLiquid, MolarFluid):
+    """The base of the liquids that have no solvent, and so can boil and be separated."""
+
+    def molar_volume_at(self, x: Mapping[str, SX], T: SX | None = None, p: SX | None = None) -> SX:
+        raise NotImplementedError
+
+    def vapour_pressure(self, species: str, T: SX) -> SX:
+        """That of a pure species."""
+        raise NotImplementedError
+
+    def latent_heat_at(self, species: str, T: SX) -> SX:
+        """That of a mole of a pure species."""
+        raise NotImplementedError
+
+    def molar_heat_capacity(self, species: str, T: SX) -> SX:
+        """That of a pure liquid."""
+        raise NotImplementedError
+
+    def molar_enthalpy(self, species: str, T: SX) -> SX:
+        """That of a pure liquid."""
+        raise NotImplementedError
+
+    def activity_coefficient(self, species: str, x: Mapping[str, SX], T: SX) -> SX:
+        """1 in an ideal liquid."""
+        return SX(1)
+
+    def bubble_pressure(self, x: Mapping[str, SX], T: SX) -> SX:
+        """Σ gamma x psat"""
+        gamma = self.activity_coefficient
+        return total(gamma(s, x, T) * x[s] * self.vapour_pressure(s, T) for s in x)
+
+
 @checked_arguments
 @dataclass(frozen=True)
 class Antoine:
@@ -75,7 +109,7 @@ class Antoine:
     temperature: str
 
 
-class Mixture(Liquid, MolarFluid):
+class Mixture(Liquid, Blend):
     """An ideal liquid mixture with no solvent: a `Liquid` that can also be separated.
 
         x = c / Σ c,   molar flow = F Σ c,   Σ c · molar_volume = 1
@@ -83,8 +117,8 @@ class Mixture(Liquid, MolarFluid):
     Volumes add up, and density and heat capacity (per kg) are constant, so a species' molar heat
     capacity is density · heat_capacity · molar_volume. `Flash` and `Column` need the relative
     `volatility` of each species; the last is the reference, at 1, if it is left out.
-    `RaoultFlash` needs an `Antoine` for each, and their `latent_heat`. `molar_volume` and
-    `latent_heat` are one value for all species, or a mapping.
+    `RaoultFlash`, `FlashDrum` and a `Column` with `Q` need an `Antoine` for each, and their
+    `latent_heat`. That and `molar_volume` are one value for all species, or a mapping.
 
     Parameters: `density`, `heat_capacity`, `viscosity`, `molar_volume`, `alpha[s]`, `latent_heat`,
     and `A[s]`, `B[s]`, `C[s]`, `p_unit[s]` of Antoine's law in kelvin.
@@ -136,6 +170,15 @@ class Mixture(Liquid, MolarFluid):
         """A pure species' vapour pressure, by Antoine's law."""
         A, B, C, unit = self.antoine[species]
         return unit * 10 ** (A - B / (T + C))
+
+    def latent_heat_at(self, species: str, T: SX) -> SX:
+        return self.latent_heat[species]
+
+    def molar_heat_capacity(self, species: str, T: SX) -> SX:
+        return self.rho_cp * self.molar_volume[species]
+
+    def molar_enthalpy(self, species: str, T: SX) -> SX:
+        return self.molar_heat_capacity(species, T) * T
 
     def _in_kelvin(self, s: str, law: Antoine) -> tuple[SX, SX, SX, SX]:
         where = f"{self.name}.antoine[{s}]"

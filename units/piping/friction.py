@@ -47,12 +47,9 @@ class Roughness(FrictionLaw):
 
     def __init__(self, pipe: Pipe, roughness: Value, diameter: Value) -> None:
         name = f"{pipe.name}.roughness"
-        if pipe.fluid.viscosity is None:
-            raise ModelError(
-                f"`{name}` needs the viscosity of `{pipe.fluid.name}`. Give the liquid one, as in "
-                "`viscosity='1 mPa*s'`, or give the pipe a `friction` factor."
-            )
-        self._viscosity = pipe.fluid.viscosity
+        self._viscosity = pipe.liquid_property(
+            "viscosity", "Pa*s", pipe.fluid.viscosity_at(pipe.inlet, name)
+        )
         pipe.roughness = pipe.parameter("roughness", roughness, "m", low=0)
         height = to_si(roughness, "m", name)
         share = height / to_si(diameter, "m", f"{pipe.name}.diameter")
@@ -87,7 +84,7 @@ class Roughness(FrictionLaw):
         yield Equation("Moody", pipe.friction, _blend(moving, self._turbulence, self._colebrook))
 
     def _reynolds(self, pipe: Pipe, F: SX | int) -> SX:
-        return pipe.fluid.density * F * pipe.diameter / (pipe.a * self._viscosity)
+        return pipe.density * F * pipe.diameter / (pipe.a * self._viscosity)
 
 
 class HazenWilliams(FrictionLaw):
@@ -107,11 +104,11 @@ class HazenWilliams(FrictionLaw):
         F = pipe.F
         power = usually(F * fabs(F) ** 0.852, _signed_power(F, 1.852, CREEP * pipe.a))
         head = 10.667 * pipe.length * power / (pipe.hazen_williams**1.852 * pipe.diameter**4.871)
-        return pipe.fluid.density * pipe.g * head
+        return pipe.density * pipe.g * head
 
 
 def _darcy(pipe: Pipe, friction: SX, square: SX) -> SX:
-    return friction * pipe.length / pipe.diameter * pipe.fluid.density * square / (2 * pipe.a**2)
+    return friction * pipe.length / pipe.diameter * pipe.density * square / (2 * pipe.a**2)
 
 
 def _signed_power(F: SX, n: float, band: SX) -> SX:

@@ -8,9 +8,9 @@ from casadi import SX
 
 from flowsheet import Equation, ModelError, Relation, Value
 from units.chemistry.fluids import Fluid
-from units.streams.junctions import blend
+from units.streams.junctions import blends, conserved_flows
 from units.streams.manifold import Manifold
-from units.streams.ports import Contents, Stream, total
+from units.streams.ports import Contents, Stream
 
 
 class Node(Manifold):
@@ -41,6 +41,11 @@ class Node(Manifold):
         if not self.inlets and not self.outlets:
             raise ModelError(f"`{name}` needs at least one inlet or outlet.")
         self.demand = SX(0)
+        if demand is not None and fluid.expands:
+            raise ModelError(
+                f"`{name}` takes no `demand` of `{fluid.name}`, whose volume changes as it mixes. "
+                "Give it another outlet, to a `Product` with that `F`."
+            )
         if demand is not None:
             self.demand = self.parameter("demand", demand, "m^3/s", low=0)
         for port in (ports := [*self.inlets, *self.outlets]):
@@ -49,7 +54,7 @@ class Node(Manifold):
 
     def equations(self) -> Iterator[Relation]:
         inlets, outlets = self.inlets, self.outlets
-        inflow, outflow = total(i.F for i in inlets), total(o.F for o in outlets)
+        inflow, outflow = conserved_flows(self)
         yield Equation("flow", inflow, outflow + self.demand)
         entering: dict[Stream, tuple[SX, Contents]] = {i: (i.F, i) for i in inlets}
         entering |= {o: (-o.F, o.back) for o in outlets}
@@ -58,8 +63,7 @@ class Node(Manifold):
             across = [other for other in entering if other.direction != port.direction]
             beside = [other for other in entering if other is not port and other not in across]
             # A dead end can give back only what it got.
-            flows, sources = zip(*(entering[p] for p in across + beside or [port]), strict=True)
-            prefix, sent = ("back.", port.back) if port.direction == "in" else ("", port)
-            for name, value in sent.carried.items():
-                mixed = blend(flows, [s.carried[name] for s in sources], usual=len(across) or None)
-                yield Equation(f"{port.name}.{prefix}{name}", value, mixed)
+            sources = (
+                [entering[p] for p in side] for side in (across, beside or [port] * (not across))
+            )
+            yield from blends(port, port.back if port.direction == "in" else port, *sources)

@@ -8,10 +8,11 @@ from math import pi
 from casadi import SX, if_else
 
 from flowsheet import Balance, Equation, ModelError, Relation, Value, to_si, usually
-from units.chemistry.fluids import GRAVITY, Liquid, require_fluid
+from units.chemistry.fluids import GRAVITY, AnyLiquid, require_fluid
 from units.piping.friction import ConstantFactor, FrictionLaw, HazenWilliams, Roughness
 from units.piping.valves import throttle
 from units.streams.inertia import HALTING_TIME
+from units.streams.junctions import doubts_while_flowing
 from units.streams.manifold import Manifold
 from units.streams.ports import pass_through
 
@@ -34,7 +35,8 @@ class Pipe(Manifold):
     `rise` is the outlet's height above the inlet. The flow starts at `F0`, or at rest. With
     `inertia=False` the left side is zero, and the flow follows the pressures at once. Either way
     it halts if the vessel upstream runs dry. Temperature and composition pass through at once; for
-    their travel time, add a `PlugFlow`.
+    their travel time, add a `PlugFlow`. `Chemicals` have the `density` and the `viscosity` of what
+    is at the inlet, whichever way they flow.
 
     Valves in its line shut tight. While one closes, the pressures show the surge of a rigid column.
     If it shuts at once, the flow dies away in a millisecond, and they leave out that blow.
@@ -57,7 +59,7 @@ class Pipe(Manifold):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         *,
         length: Value,
         diameter: Value,
@@ -69,7 +71,7 @@ class Pipe(Manifold):
         g: Value = GRAVITY,
         F0: Value | None = None,
     ) -> None:
-        super().__init__(name, require_fluid(fluid, Liquid, f"`{name}`"), 1, 1)
+        super().__init__(name, require_fluid(fluid, AnyLiquid, f"`{name}`"), 1, 1)
         if sum(law is not None for law in (friction, roughness, hazen_williams)) != 1:
             raise ModelError(
                 f"`{name}` takes exactly one of `friction`, `roughness` and `hazen_williams`."
@@ -79,6 +81,8 @@ class Pipe(Manifold):
         if F0 is not None and not inertia:
             raise ModelError(f"`{name}` has no inertia, so it takes no start value `F0`.")
         self.fluid, self.inertia = fluid, inertia
+        self._properties: list[Equation] = []
+        self.density = self.liquid_property("density", "kg/m^3", fluid.density_at(self.inlet))
         self.length = self.parameter("length", length, "m", positive=True)
         self.diameter = self.parameter("diameter", diameter, "m", positive=True)
         if friction is not None:
@@ -95,7 +99,7 @@ class Pipe(Manifold):
                 raise ModelError(f"`{name}.rise` is {rise}, which is more than its `length`.")
         if rise is not None or hazen_williams is not None:
             self.g = self.parameter("g", g, "m/s^2", positive=True)
-        self._lift = SX(0) if rise is None else fluid.density * self.g * self.rise
+        self._lift = SX(0) if rise is None else self.density * self.g * self.rise
         self.F = self.variable("F", "m^3/s", start=F0, guess=0)
         self.a = self.variable("a", "m^2")
 
@@ -104,6 +108,9 @@ class Pipe(Manifold):
         yield from pass_through(inlet, outlet)
         yield Equation("through", F, inlet.F)
         yield Equation("section", a, pi * self.diameter**2 / 4)
+        yield from self._properties
+        if isinstance(self._law, Roughness):
+            yield from doubts_while_flowing(inlet, ["viscosity"])
         yield from self._law.equations(self)
         loss = self._law.loss(self)
         if not self.inertia:
@@ -111,8 +118,10 @@ class Pipe(Manifold):
             yield Equation("loss", usually(1, throttle(inlet, outlet, drop) ** 2) * drop, loss)
             return
         inlet.inert_flow = F
-        momentum = self.fluid.density * self.length * F
-        halting = self.fluid.density * self.length * inlet.blow - momentum * self._braking()
+        # A new density fills the pipe at once, and at the speed that it finds. So that is divided out.
+        rho, a = (1, a / self.density) if self.fluid.expands else (self.density, a)
+        momentum = rho * self.length * F
+        halting = rho * self.length * inlet.blow - momentum * self._braking()
         yield Balance(
             "momentum",
             momentum,
@@ -120,6 +129,13 @@ class Pipe(Manifold):
             outflow=a * outlet.p,
             generation=-a * (self._lift + loss) + usually(0, halting),
         )
+
+    def liquid_property(self, name: str, measure: str, value: SX) -> SX:
+        """A property of the liquid, which is a variable of the pipe unless it is a constant."""
+        if not self.fluid.expands:
+            return value
+        self._properties.append(Equation(name, self.variable(name, measure), value))
+        return self._properties[-1].lhs
 
     def _braking(self) -> SX:
         """The rate at which a shut valve or an empty vessel takes the momentum away."""

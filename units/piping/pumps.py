@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from casadi import sqrt
 
 from flowsheet import Equation, Relation, Value
-from units.chemistry.fluids import GRAVITY, Fluid, Liquid, require_fluid
+from units.chemistry.fluids import GRAVITY, AnyLiquid, Fluid, require_fluid
 from units.piping.valves import root_of_drop
 from units.streams.manifold import Manifold
 from units.streams.ports import pass_through
@@ -47,14 +47,14 @@ class CentrifugalPump(Manifold):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         *,
         head: Value,
         F_max: Value,
         speed: Value = 1,
         g: Value = GRAVITY,
     ) -> None:
-        super().__init__(name, require_fluid(fluid, Liquid, f"`{name}`"), 1, 1)
+        super().__init__(name, require_fluid(fluid, AnyLiquid, f"`{name}`"), 1, 1)
         self.fluid, self.inlet.rise = fluid, 0
         self.head = self.parameter("head", head, "m", positive=True)
         self.F_max = self.parameter("F_max", F_max, "m^3/s", positive=True)
@@ -65,6 +65,6 @@ class CentrifugalPump(Manifold):
     def equations(self) -> Iterator[Relation]:
         yield from pass_through(self.inlet, self.outlet)
         yield Equation("through", self.F, self.inlet.F)
-        shutoff = self.fluid.density * self.g * self.head
+        shutoff = self.fluid.density_at(self.inlet) * self.g * self.head
         root = root_of_drop(self.inlet, self.outlet, shutoff * self.speed**2)
         yield Equation("curve", self.F, self.F_max * root / sqrt(shutoff))

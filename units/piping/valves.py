@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from casadi import SX, fabs, fmax, fmin, if_else, sign, sqrt
 
 from flowsheet import Equation, ModelError, Relation, Value, flow_coefficient, usually, warn
-from units.chemistry.fluids import Fluid, Liquid, require_fluid
+from units.chemistry.fluids import AnyLiquid, Fluid, require_fluid
 from units.streams.inertia import Seat
 from units.streams.manifold import Manifold
 from units.streams.ports import Inlet, Outlet, pass_through
@@ -32,7 +32,11 @@ class RatedValve(Manifold):
         self.Cv = self.parameter("Cv", coefficient(name, Cv, Kv), "m^3/s/Pa^0.5", low=0)
         self._lightness: SX | int = 1  # the inverse of the specific gravity
         if Kv is not None or US_MEASURE.search(str(Cv)):
-            density = require_fluid(fluid, Liquid, f"`{name}`, being rated with water,").density
+            liquid = require_fluid(fluid, AnyLiquid, f"`{name}`, being rated with water,")
+            density = liquid.density_at(self.inlet)
+            if liquid.expands:  # it is that of the side from which the flow comes
+                forward, back = self.inlet.p >= self.outlet.p, liquid.density_at(self.outlet.back)
+                density = usually(density, if_else(forward, density, back))
             self.water_density = self.parameter(
                 "water_density", WATER_DENSITY, "kg/m^3", positive=True
             )

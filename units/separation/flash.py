@@ -8,10 +8,12 @@ from casadi import SX, log10
 
 from flowsheet import Balance, Equation, Limit, Relation, Value
 from units.chemistry.fluids import BySpecies
-from units.chemistry.molar import Mixture, mean
+from units.chemistry.molar import Blend, Mixture, mean
 from units.separation.separator import Separator
 from units.streams.boundaries import ATMOSPHERE
 from units.streams.ports import HeatPort, Outlet, total
+
+INSTEAD = "Use a `FlashDrum`."
 
 
 class Drum(Separator):
@@ -21,7 +23,7 @@ class Drum(Separator):
     V: SX
 
     def __init__(
-        self, name: str, fluid: Mixture, M: Value, p: Value, x0: Mapping[str, Value] | None
+        self, name: str, fluid: Blend, M: Value, p: Value, x0: Mapping[str, Value] | None
     ) -> None:
         super().__init__(name, fluid, p, x0)
         self.vapour = self.port("vapour", Outlet(fluid))
@@ -72,7 +74,7 @@ class Flash(Drum):
         x0: Mapping[str, Value] | None = None,
     ) -> None:
         super().__init__(name, fluid, M, p, x0)
-        self._require(volatility=fluid.alpha)
+        self._require(volatility=self._constant_fluid(INSTEAD).alpha)
         self.V = self.input("V", V, "mol/s", low=0)
         self._set_product_temperature(T)
 
@@ -110,11 +112,8 @@ class RaoultFlash(Drum):
         x0: Mapping[str, Value] | None = None,
     ) -> None:
         super().__init__(name, fluid, M, p, x0)
-        self._require(
-            antoine=fluid.antoine,
-            latent_heat=fluid.latent_heat,
-            heat_capacity=fluid.has_temperature,
-        )
+        self._constant_fluid(INSTEAD)
+        self.require_boiling()
         self.wall = self.port("wall", HeatPort())
         boiling = {s: B / (A - log10(self.p / u)) - C for s, (A, B, C, u) in fluid.antoine.items()}
         self.T = self.variable("T", "K", low=0, guess=mean(boiling, self.z))
@@ -125,7 +124,7 @@ class RaoultFlash(Drum):
         self.Q_condenser = self.variable("Q_condenser", "W")
 
     def equations(self) -> Iterator[Relation]:
-        fluid, x, y, T = self.fluid, self.x, self.y, self.T
+        fluid, x, y, T = self._constant_fluid(INSTEAD), self.x, self.y, self.T
         yield Limit(
             "vapour phase",
             self.V,

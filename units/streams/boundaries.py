@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterator, Mapping
 from casadi import SX
 
 from flowsheet import Equation, Limit, ModelError, Relation, Unit, Value
+from units.chemistry.chemicals import Chemicals
 from units.chemistry.fluids import BySpecies, Fluid
 from units.chemistry.molar import MolarFluid
 from units.streams.ports import Contents, Inlet, Outlet, Stream, total
@@ -34,6 +35,8 @@ class Boundary(Unit):
         if T is not None:
             fluid.require_temperature(f"{name}.T")
             self.T = self._sent["T"] = declare("T", T, "K", positive=True)
+        if isinstance(fluid, Chemicals) and c is not None and z is None:
+            c, z, molar = None, fluid.fractions_in(c, T, f"{name}.c"), True
         if not molar:
             if c is not None:
                 self.c = BySpecies(
@@ -52,7 +55,7 @@ class Boundary(Unit):
         *others, (last, _) = fluid.fractions(z, f"{name}.z").items()
         self.z = BySpecies((s, declare(f"z[{s}]", x, "1", low=0, high=1)) for s, x in others)
         self._rest = 1 - total(list(self.z.values()))
-        fractions = self.z | {last: self._rest}
+        self._fractions = fractions = self.z | {last: self._rest}
         self._molar_volume = fluid.molar_volume_at(fractions, self._sent.get("T"), port.p)
         self._sent |= {f"c[{s}]": x / self._molar_volume for s, x in fractions.items()}
 
@@ -71,6 +74,7 @@ class Feed(Boundary):
 
     A `Mixture` may be given in moles, and a gas must be: by mole fractions `z` in place of `c`,
     of which the last species takes the rest, and if you wish by a molar flow `N` in place of `F`.
+    `Chemicals` always have the inputs `z[s]`, to which any `c` is converted.
 
     Inputs: `F`, `N` or `p`; `T`; `c[s]` (0 unless given) or `z[s]`.
     """
@@ -119,6 +123,8 @@ class Feed(Boundary):
             flow = self.N * self._molar_volume if hasattr(self, "N") else self.F
             yield Equation("flow", self.outlet.F, flow)
         yield from self._send("outlet.", self.outlet)
+        if isinstance(fluid := self.outlet.fluid, Chemicals):
+            yield from fluid.doubts([(self._fractions, self.T)])
 
 
 class Product(Boundary):
@@ -147,10 +153,12 @@ class Product(Boundary):
     ) -> None:
         super().__init__(name)
         inlet = Inlet(fluid)
-        pure_gas = fluid.is_gas and len(fluid.species) == 1
-        molar = z is not None or (fluid.is_gas and c is not None) or (pure_gas and T is not None)
-        if molar and fluid.is_gas and T is None:
-            raise ModelError(f"`{name}` needs a temperature `T` for the gas that it sends back.")
+        swells = fluid.is_gas or fluid.expands
+        is_pure = swells and len(fluid.species) == 1
+        molar = z is not None or (fluid.is_gas and c is not None) or (is_pure and T is not None)
+        if swells and (molar or c is not None) and T is None:
+            what = "gas" if fluid.is_gas else "liquid"
+            raise ModelError(f"`{name}` needs a temperature `T` for the {what} that it sends back.")
         inlet.two_way = (T is not None or not fluid.has_temperature) and (
             molar or c is not None or not fluid.species
         )

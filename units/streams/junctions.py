@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
-from casadi import SX, fmax, if_else
+from casadi import SX, fabs, fmax, if_else
 
-from flowsheet import Equation, Limit, ModelError, Relation, Value, to_si, usually
+from flowsheet import Doubt, Equation, Limit, ModelError, Relation, Value, to_si, usually
+from units.chemistry.chemicals import Chemicals
 from units.chemistry.fluids import Fluid
+from units.chemistry.molar import mole_fractions
 from units.streams.manifold import Manifold, count
-from units.streams.ports import Contents, equate, total
+from units.streams.ports import Contents, Stream, equate, total
 
 TRICKLE = 1e-14  # m³/s: as the flows fall below this, a blend turns into a plain mean
 
@@ -20,17 +24,17 @@ class Junction(Manifold):
 
     def _tee(self) -> Iterator[Relation]:
         inlets, outlets = self.inlets, self.outlets
-        yield Equation("flow", total([i.F for i in inlets]), total([o.F for o in outlets]))
+        yield Equation("flow", *conserved_flows(self))
         for port in [*inlets, *outlets][1:]:
             yield Equation(f"{port.name}.pressure", port.p, inlets[0].p)
         forward: list[tuple[SX, Contents]] = [(inlet.F, inlet) for inlet in inlets]
         backward: list[tuple[SX, Contents]] = [(-outlet.F, outlet.back) for outlet in outlets]
         for outlet in outlets:
             beside = [source for source in backward if source[1] is not outlet.back]
-            yield from _blends(f"{outlet.name}.", outlet, forward, beside)
+            yield from blends(outlet, outlet, forward, beside)
         for inlet in inlets:
             beside = [source for source in forward if source[1] is not inlet]
-            yield from _blends(f"{inlet.name}.back.", inlet.back, backward, beside)
+            yield from blends(inlet, inlet.back, backward, beside)
 
 
 class Mixer(Junction):
@@ -38,7 +42,8 @@ class Mixer(Junction):
 
         F = Σ F_in,   F c = Σ F_in c_in,   F T = Σ F_in T_in
 
-    With no flow at all, the outlet has the plain mean of the inlets.
+    With no flow at all, the outlet has the plain mean of the inlets. `Chemicals` conserve moles
+    and enthalpy instead, F Σ c h(T) = Σ F_in c_in h(T_in), and the volume follows.
     """
 
     icon = "mixer"
@@ -114,12 +119,18 @@ class Splitter(Junction):
         parts = list(zip([*self.fraction, rest], self.outlets, strict=True))
         yield Limit("fractions", rest, f"the fractions of `{self.name}` add up to more than 1.")
         yield Equation("pressure", inlet.p, total([share * outlet.p for share, outlet in parts]))
+
+        def returned(values: Sequence[SX]) -> SX:
+            return total([share * value for (share, _), value in zip(parts, values, strict=True)])
+
+        sources, F = [outlet.back for outlet in self.outlets], inlet.F
+        if inlet.fluid.expands:  # what comes back changes its volume as it mixes
+            shrunk = total(inlet.back.c.values()) / returned([total(s.c.values()) for s in sources])
+            F = usually(F, if_else(F >= 0, F, F * shrunk))
         for share, outlet in parts:
-            yield Equation(f"{outlet.name}.flow", outlet.F, share * inlet.F)
+            yield Equation(f"{outlet.name}.flow", outlet.F, share * F)
             yield from equate(f"{outlet.name}.", outlet, inlet)
-        for name, back in inlet.back.carried.items():
-            returned = total([share * outlet.back.carried[name] for share, outlet in parts])
-            yield Equation(f"inlet.back.{name}", back, returned)
+        yield from _mixed(inlet, inlet.back, sources, returned)
 
 
 def _all_but_the_last(given: Any, name: str, what: str, outlets: int) -> list[Value]:
@@ -156,13 +167,64 @@ def blend(flows: Sequence[SX], values: Sequence[SX], *, usual: int | None = None
     return usually(values[0] if usual == 1 else mean(flows[:usual]), mean(weights))
 
 
-def _blends(
-    prefix: str,
+def doubts_while_flowing(port: Stream, properties: Sequence[str]) -> Iterator[Doubt]:
+    """Those about some properties of what passes a port."""
+    if isinstance(port.fluid, Chemicals):
+        passing = [(mole_fractions(port.flowing.c), port.flowing.T)]
+        for doubt in port.fluid.doubts(passing, properties=properties):
+            yield replace(doubt, condition=doubt.condition * (fabs(port.F) > TRICKLE))
+
+
+def conserved_flows(junction: Manifold) -> tuple[SX | int, SX | int]:
+    """What enters and what leaves: by volume, or in moles if mixing changes the volume."""
+    sides = junction.inlets, junction.outlets
+    in_moles = sum(map(len, sides)) > 2 and [*sides[0], *sides[1]][0].fluid.expands
+    entering, leaving = (
+        total(p.F * total(p.flowing.c.values()) if in_moles else p.F for p in side)
+        for side in sides
+    )
+    return entering, leaving
+
+
+def blends(
+    port: Stream,
     sent: Contents,
     across: Sequence[tuple[SX, Contents]],
     beside: Sequence[tuple[SX, Contents]],
-) -> Iterator[Equation]:
+) -> Iterator[Relation]:
+    """What a port sends is the blend of the flows `across` from it, and of any `beside` it."""
     flows, sources = zip(*across, *beside, strict=True)
-    for name, value in sent.carried.items():
-        entering = [source.carried[name] for source in sources]
-        yield Equation(prefix + name, value, blend(flows, entering, usual=len(across)))
+    usual = len(across) or len(sources)
+    yield from _mixed(port, sent, sources, partial(blend, flows, usual=usual), is_plain=usual == 1)
+    if port.fluid.expands and usual > 1 and sent is port:
+        yield from doubts_while_flowing(port, ("heat_capacity", "molar_volume"))
+
+
+def _mixed(
+    port: Stream,
+    sent: Contents,
+    sources: Sequence[Contents],
+    mean: Callable[[Sequence[SX]], SX],
+    *,
+    is_plain: bool = False,
+) -> Iterator[Equation]:
+    """`is_plain` says that in the usual regime the first source is the only one."""
+    prefix, fluid = f"{port.name}." + "back." * (sent is not port), port.fluid
+    means = {name: mean([source.carried[name] for source in sources]) for name in sent.carried}
+    if isinstance(fluid, Chemicals) and len(sources) > 1:
+        moles = {s: means[f"c[{s}]"] for s in fluid.species}
+        held = total(n * fluid.molar_enthalpy(s, sent.T) for s, n in moles.items())
+        brought, volume = (
+            mean([fluid.enthalpy(1, s) for s in sources]),
+            fluid.molar_volume_at(moles, sent.T),
+        )
+        if is_plain:
+            held, brought, volume = (
+                usually(sent.T, held),
+                usually(means["T"], brought),
+                usually(1, volume),
+            )
+        yield Equation(f"{prefix}enthalpy", held, brought)
+        means = {f"c[{s}]": n / volume for s, n in moles.items()}
+    for name, value in means.items():
+        yield Equation(prefix + name, sent.carried[name], value)

@@ -15,10 +15,11 @@ from flowsheet import (
     Value,
     to_si,
 )
-from units.chemistry.fluids import Liquid, require_fluid
+from units.chemistry.fluids import AnyLiquid, Liquid, require_fluid
 from units.chemistry.reactions import Reaction
 from units.streams.ports import Inlet, Outlet, total
-from units.vessels.vessel import Vessel, formed, heat_released
+from units.vessels.expansion import with_expansion
+from units.vessels.vessel import Vessel, formed, heat_released, start_composition
 
 
 class BackMixing:
@@ -31,9 +32,11 @@ class BackMixing:
         """q (c_neighbour − c), for each neighbour."""
         return [q * (cell.c[species] - c) for q, cell in self.neighbours]
 
-    def brings_heat(self, T: SX, rho_cp: SX) -> list[SX]:
+    def brings_heat(self, own: Cell) -> list[SX]:
         """ρ cp q (T_neighbour − T), for each neighbour."""
-        return [rho_cp * q * (cell.T - T) for q, cell in self.neighbours]
+        if isinstance(fluid := own.fluid, Liquid):
+            return [fluid.rho_cp * q * (cell.T - own.T) for q, cell in self.neighbours]
+        return [fluid.enthalpy(q, cell) - fluid.enthalpy(q, own) for q, cell in self.neighbours]
 
 
 class Cell(Vessel):
@@ -42,17 +45,19 @@ class Cell(Vessel):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         V: SX,
-        c0: Mapping[str, Value] | None,
+        start: Mapping[str, Value],
         T0: Value | None,
         reactions: Sequence[Reaction] = (),
         T: SX | None = None,
     ) -> None:
         super().__init__(name, fluid, 1, 1)
         self.V, self.heat, self.backmixing = V, SX(0), BackMixing()
-        self._declare_contents(c0, T0, reactions, T, walled=False)
+        c0, x0 = (None, start or None) if fluid.expands else (start or None, None)
+        self._declare_contents(c0, T0, reactions, T, x0=x0, walled=False)
 
+    @with_expansion
     def equations(self) -> Iterator[Relation]:
         inlet, outlet, V, extents = self.inlet, self.outlet, self.V, self._extents(self.V)
         yield from self._one_pressure()
@@ -68,13 +73,13 @@ class Cell(Vessel):
                 generation=formed(s, extents),
             )
         if self._has_energy_balance:
-            rho_cp, T = self.fluid.density * self.fluid.heat_capacity, self.T
-            carried = rho_cp * inlet.F * inlet.flowing.T
+            H = self.fluid.enthalpy
+            carried = H(inlet.F, inlet.flowing)
             yield Balance(
                 "energy",
-                rho_cp * V * T,
-                inflow=total([carried, *self.backmixing.brings_heat(T, rho_cp), self.heat]),
-                outflow=rho_cp * outlet.F * outlet.flowing.T,
+                H(V, self),
+                inflow=total([carried, *self.backmixing.brings_heat(self), self.heat]),
+                outflow=H(outlet.F, outlet.flowing),
                 generation=heat_released(extents),
             )
         yield from self._well_mixed()
@@ -91,11 +96,16 @@ class Chains(SubFlowsheet):
         inlet = self.expose(f"{prefix}inlet", cells[0].inlet)
         return inlet, self.expose(f"{prefix}outlet", cells[-1].outlet)
 
-    def _check_start(
-        self, fluid: Liquid, c0: Mapping[str, Value] | None, T0: Value | None, side: str = ""
-    ) -> None:
-        """Refuse here, in the group's name, what its first cell would refuse in its own."""
-        require_fluid(fluid, Liquid, f"`{self.name}`")
+    def _checked_start(
+        self,
+        fluid: AnyLiquid,
+        c0: Mapping[str, Value] | None,
+        x0: Mapping[str, Value] | None,
+        T0: Value | None,
+        side: str = "",
+    ) -> Mapping[str, Value]:
+        """The cells' composition. Refuse here, in the group's name, what a cell would in its own."""
+        require_fluid(fluid, AnyLiquid, f"`{self.name}`")
         for s, value in fluid.by_species(c0, f"{self.name}.c0").items():
             if to_si(value, fluid.measure(s), f"{self.name}.c0[{s}]") < 0 and s not in fluid.signed:
                 raise ModelError(f"`{self.name}.c0[{s}]` cannot be negative.")
@@ -103,3 +113,4 @@ class Chains(SubFlowsheet):
             fluid.require_temperature(where := f"{self.name}.T0{side}")
             if to_si(T0, "K", where) <= 0:
                 raise ModelError(f"`{where}` must be above absolute zero.")
+        return start_composition(fluid, self.name, c0, x0, T0)

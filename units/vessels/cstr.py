@@ -11,10 +11,11 @@ from flowsheet import (
     Relation,
     Value,
 )
-from units.chemistry.fluids import GRAVITY, Liquid
+from units.chemistry.fluids import GRAVITY, AnyLiquid
 from units.chemistry.reactions import Reaction
 from units.streams.boundaries import ATMOSPHERE
 from units.streams.ports import total
+from units.vessels.expansion import with_expansion
 from units.vessels.level import Film, LevelVessel, Spill
 from units.vessels.vessel import formed, heat_released
 
@@ -37,7 +38,7 @@ class CSTR(LevelVessel):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         reactions: Sequence[Reaction] = (),
         *,
         V: Value | None = None,
@@ -52,6 +53,7 @@ class CSTR(LevelVessel):
         h0: Value | None = None,
         T0: Value | None = None,
         c0: Mapping[str, Value] | None = None,
+        x0: Mapping[str, Value] | None = None,
     ) -> None:
         super().__init__(name, fluid, inlets, outlets)
         if (V is None) == (area is None):
@@ -67,10 +69,15 @@ class CSTR(LevelVessel):
                 f"`{name}` runs full, so it has no `h0`, `height`, `inlet_at`, `p` or `g`. "
                 "Give it an `area` in place of `V` for a level."
             )
+        elif fluid.expands and not (inlets or outlets):
+            raise ModelError(
+                f"`{name}` has no port for `{fluid.name}` to expand through. Use a `Batch`."
+            )
         elif V is not None:
             self.V = self.parameter("V", V, "m^3", positive=True)
-        self._declare_contents(c0, T0, reactions, T)
+        self._declare_contents(c0, T0, reactions, T, x0=x0)
 
+    @with_expansion
     def equations(self) -> Iterator[Relation]:
         inlets, outlets = self.inlets, self.outlets
         V = self._volume_at(self.h) if self._has_level else self.V
@@ -103,14 +110,14 @@ class CSTR(LevelVessel):
                 generation=formed(s, extents),
             )
         if self._has_energy_balance:
-            rho_cp, T = self.fluid.density * self.fluid.heat_capacity, self.T
+            H = self.fluid.enthalpy
             yield Balance(
                 "energy",
-                rho_cp * V * T,
-                inflow=total(rho_cp * i.F * i.flowing.T for i in inlets) + self.wall.Q,
-                outflow=total(rho_cp * o.F * o.flowing.T for o in outlets)
-                + spill.carries(T, rho_cp)
-                + film.takes_up(T, rho_cp),
+                H(V, self),
+                inflow=total(H(i.F, i.flowing) for i in inlets) + self.wall.Q,
+                outflow=total(H(o.F, o.flowing) for o in outlets)
+                + spill.carries_heat()
+                + film.takes_up_heat(),
                 generation=heat_released(extents),
             )
         yield from self._well_mixed()

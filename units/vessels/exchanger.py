@@ -12,7 +12,7 @@ from flowsheet import (
     Relation,
     Value,
 )
-from units.chemistry.fluids import Liquid
+from units.chemistry.fluids import AnyLiquid
 from units.streams.manifold import count
 from units.streams.ports import total
 from units.vessels.cells import Cell, Chains
@@ -37,8 +37,8 @@ class Exchanger(Chains):
     def __init__(
         self,
         name: str,
-        hot: Liquid,
-        cold: Liquid,
+        hot: AnyLiquid,
+        cold: AnyLiquid,
         *,
         UA: Value,
         V_hot: Value,
@@ -57,10 +57,10 @@ class Exchanger(Chains):
         self.V_cold = self.parameter("V_cold", V_cold, "m^3", positive=True)
         self.Q = self.variable("Q", "W")
 
-        def side(label: str, fluid: Liquid, V: SX, T0: Value | None) -> list[Cell]:
-            self._check_start(fluid, None, T0, f"_{label}")
+        def side(label: str, fluid: AnyLiquid, V: SX, T0: Value | None) -> list[Cell]:
+            self._checked_start(fluid, None, None, T0, f"_{label}")
             fluid.require_temperature(name)
-            return [Cell(f"{label}{k + 1}", fluid, V / number, None, T0) for k in range(number)]
+            return [Cell(f"{label}{k + 1}", fluid, V / number, {}, T0) for k in range(number)]
 
         self.hot = side("hot", hot, self.V_hot, T0_hot)
         self.cold = side("cold", cold, self.V_cold, T0_cold)

@@ -11,10 +11,11 @@ from flowsheet import (
     Value,
     to_si,
 )
-from units.chemistry.fluids import Liquid
+from units.chemistry.fluids import AnyLiquid
 from units.chemistry.reactions import Reaction
 from units.streams.boundaries import ATMOSPHERE
 from units.streams.ports import total
+from units.vessels.expansion import with_expansion
 from units.vessels.vessel import Vessel, formed, heat_released
 
 
@@ -36,13 +37,14 @@ class FedBatch(Vessel):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         reactions: Sequence[Reaction] = (),
         *,
         V0: Value,
         inlets: int = 1,
         p: Value = ATMOSPHERE,
         c0: Mapping[str, Value] | None = None,
+        x0: Mapping[str, Value] | None = None,
         T0: Value | None = None,
         T: Value | None = None,
     ) -> None:
@@ -54,8 +56,9 @@ class FedBatch(Vessel):
             )
         self.p = self.parameter("p", p, "Pa", low=0)
         self.V = self.variable("V", "m^3", start=V0, low=0)
-        self._declare_contents(c0, T0, reactions, T)
+        self._declare_contents(c0, T0, reactions, T, x0=x0)
 
+    @with_expansion
     def equations(self) -> Iterator[Relation]:
         inlets, V, extents = self.inlets, self.V, self._extents(self.V)
         for inlet in inlets:
@@ -71,11 +74,11 @@ class FedBatch(Vessel):
                 generation=formed(s, extents),
             )
         if self._has_energy_balance:
-            rho_cp, T = self.fluid.density * self.fluid.heat_capacity, self.T
+            H = self.fluid.enthalpy
             yield Balance(
                 "energy",
-                rho_cp * V * T,
-                inflow=total(rho_cp * i.F * i.flowing.T for i in inlets) + self.wall.Q,
+                H(V, self),
+                inflow=total(H(i.F, i.flowing) for i in inlets) + self.wall.Q,
                 generation=heat_released(extents),
             )
         yield from self._well_mixed()

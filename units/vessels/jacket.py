@@ -10,7 +10,8 @@ from flowsheet import (
     Relation,
     Value,
 )
-from units.chemistry.fluids import Liquid
+from units.chemistry.fluids import AnyLiquid
+from units.vessels.expansion import with_expansion
 from units.vessels.vessel import Vessel
 
 
@@ -28,19 +29,21 @@ class Jacket(Vessel):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         *,
         V: Value,
         UA: Value,
         T0: Value | None = None,
         c0: Mapping[str, Value] | None = None,
+        x0: Mapping[str, Value] | None = None,
     ) -> None:
         super().__init__(name, fluid, 1, 1)
         fluid.require_temperature(name)
         self.V = self.parameter("V", V, "m^3", positive=True)
         self.UA = self.parameter("UA", UA, "W/K", low=0)
-        self._declare_contents(c0, T0)
+        self._declare_contents(c0, T0, x0=x0)
 
+    @with_expansion
     def equations(self) -> Iterator[Relation]:
         inlet, outlet, wall, V = self.inlet, self.outlet, self.wall, self.V
         yield Equation("heat transfer", wall.Q, self.UA * wall.contact * (wall.T - self.T))
@@ -54,11 +57,11 @@ class Jacket(Vessel):
                 inflow=inlet.F * inlet.flowing.c[s],
                 outflow=outlet.F * outlet.flowing.c[s],
             )
-        rho_cp, T = self.fluid.density * self.fluid.heat_capacity, self.T
+        H = self.fluid.enthalpy
         yield Balance(
             "energy",
-            rho_cp * V * T,
-            inflow=rho_cp * inlet.F * inlet.flowing.T + wall.Q,
-            outflow=rho_cp * outlet.F * outlet.flowing.T,
+            H(V, self),
+            inflow=H(inlet.F, inlet.flowing) + wall.Q,
+            outflow=H(outlet.F, outlet.flowing),
         )
         yield from self._well_mixed()

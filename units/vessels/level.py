@@ -8,6 +8,7 @@ from casadi import SX, fabs, fmax, fmin, if_else, logic_and
 
 import flowsheet
 from flowsheet import (
+    Doubt,
     Equation,
     Limit,
     ModelError,
@@ -18,12 +19,15 @@ from flowsheet import (
     to_si,
     usually,
 )
+from units.chemistry.chemicals import Chemicals
+from units.chemistry.fluids import Liquid
 from units.streams.ports import total
 from units.vessels.vessel import Vessel
 
 DRY_LEVEL = 1e-6  # m: below this, the ports throttle what leaves
 WALL_LEVEL = 1e-3  # m: below this, the wall loses contact with the liquid
 FILM_LEVEL = 1e-8  # m: an empty tank keeps so much, so that its contents stay defined
+BOILS = 1.25  # the bubble pressure over the vessel's: some 6 K too hot
 LEAST_RISE = 1e-10  # m/s: a slower spill is only rounding, and makes no event
 
 
@@ -59,10 +63,20 @@ class LevelVessel(Vessel):
     def _mean_section(self) -> SX:
         return self.area
 
+    def _mixed_volume(self, V: SX) -> SX:
+        film = Film(self, V).V
+        return V if film is None else V + film
+
     def _hydraulics(self) -> Iterator[Relation]:
         """The pressure at each port, and the throttling of what leaves as the vessel runs dry."""
-        bottom = self.p + self.fluid.density * self.g * self.h
+        bottom = self.p + self.fluid.density_at(self) * self.g * self.h
         supply = usually(1, _ramp(self.h / DRY_LEVEL))
+        if isinstance(fluid := self.fluid, Chemicals):
+            boils = logic_and(
+                fluid.bubble_pressure(self.x, self.T) > BOILS * self.p, self.h > DRY_LEVEL
+            )
+            reason = f"`{fluid.name}` is well above its bubble point, but only a `FlashDrum` boils."
+            yield Doubt("boiling", boils, reason)
         for outlet in self.outlets:
             yield Equation(f"{outlet.name}.pressure", outlet.p, bottom)
             yield Equation(f"{outlet.name}.supply", outlet.supply, supply)
@@ -95,6 +109,8 @@ class Spill:
         if height is None:
             return
         excess = total(i.F for i in vessel.inlets) - total(o.F for o in vessel.outlets)
+        if vessel.fluid.expands:
+            excess += vessel.expansion
         full = vessel.h >= height * (
             1 - 1e-9
         )  # a hair below the brim, beyond the reach of roundoff
@@ -107,9 +123,14 @@ class Spill:
         reason = f"`{vessel.name}.h` cannot be above `{vessel.name}.height`."
         yield Limit("brim", height - vessel.h, reason)
 
-    def carries(self, value: SX, capacity: SX | int = 1) -> SX | int:
-        """How much of a species goes over the brim; or of heat, with ρ cp as the `capacity`."""
-        return 0 if self._vessel.height is None else capacity * self.F * value
+    def carries(self, c: SX) -> SX | int:
+        """How much of a species goes over the brim."""
+        return 0 if self._vessel.height is None else self.F * c
+
+    def carries_heat(self) -> SX | int:
+        """How much enthalpy does."""
+        vessel = self._vessel
+        return 0 if vessel.height is None else vessel.fluid.enthalpy(self.F, vessel)
 
 
 class Film:
@@ -119,13 +140,20 @@ class Film:
     """
 
     def __init__(self, vessel: LevelVessel, V: SX) -> None:
-        self.V = None
+        self._vessel, self.V = vessel, None
         if hasattr(vessel, "h"):
             self.V = usually(0, fmax(vessel._mean_section() * FILM_LEVEL - V, 0))
 
-    def takes_up(self, value: SX, capacity: SX | int = 1) -> SX | int:
-        """How much of a species goes into the film; or of heat, with ρ cp as the `capacity`."""
-        return 0 if self.V is None else capacity * self.V * der(value)
+    def takes_up(self, c: SX) -> SX | int:
+        """How much of a species goes into it. For `Chemicals` it counts as `_mixed_volume`."""
+        return 0 if self.V is None or self._vessel.fluid.expands else self.V * der(c)
+
+    def takes_up_heat(self) -> SX | int:
+        """How much enthalpy does."""
+        fluid = self._vessel.fluid
+        if self.V is None or not isinstance(fluid, Liquid):
+            return 0
+        return fluid.rho_cp * self.V * der(self._vessel.T)
 
 
 def _ramp(x: SX) -> SX:

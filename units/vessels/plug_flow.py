@@ -15,11 +15,12 @@ from flowsheet import (
     Value,
     usually,
 )
-from units.chemistry.fluids import Liquid
+from units.chemistry.fluids import AnyLiquid
 from units.chemistry.reactions import Reaction, runnable
 from units.streams.manifold import count
 from units.streams.ports import HeatPort, total
 from units.vessels.cells import Cell, Chains
+from units.vessels.vessel import isothermal
 
 
 class PlugFlow(Chains):
@@ -46,7 +47,7 @@ class PlugFlow(Chains):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         reactions: Sequence[Reaction] = (),
         *,
         V: Value,
@@ -58,10 +59,11 @@ class PlugFlow(Chains):
         T: Value | None = None,
         T0: Value | None = None,
         c0: Mapping[str, Value] | None = None,
+        x0: Mapping[str, Value] | None = None,
     ) -> None:
         super().__init__(name)
         number = count(cells, f"{name}.cells", least=1)
-        self._check_start(fluid, c0, T0)
+        start = self._checked_start(fluid, c0, x0, T if T0 is None and fluid.expands else T0)
         if (length is None) != (dispersion is None):
             raise ModelError(f"`{name}` takes `dispersion` and `length` together, or neither.")
         if T is not None and (UA, Tc, T0) != (None, None, None):
@@ -71,9 +73,9 @@ class PlugFlow(Chains):
         has_temperature = fluid.has_temperature or T is not None
         reactions = runnable(reactions, fluid, name, has_temperature=has_temperature)
         self.V = self.parameter("V", V, "m^3", positive=True)
-        self.T = None if T is None else self.input("T", T, "K", positive=True)
+        self.T = None if T is None else isothermal(self, fluid, T)
         self.cells = [
-            Cell(f"cell{k + 1}", fluid, self.V / number, c0, T0, reactions, self.T)
+            Cell(f"cell{k + 1}", fluid, self.V / number, start, T0, reactions, self.T)
             for k in range(number)
         ]
         self.inlet, self.outlet = self._chain(self.cells)

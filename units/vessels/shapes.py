@@ -10,7 +10,7 @@ from typing import TypedDict, Unpack
 from casadi import SX, fmax, fmin, if_else
 
 from flowsheet import ModelError, Value, to_si, usually
-from units.chemistry.fluids import GRAVITY, Liquid
+from units.chemistry.fluids import GRAVITY, AnyLiquid
 from units.streams.boundaries import ATMOSPHERE
 from units.vessels.level import FILM_LEVEL, LevelVessel
 from units.vessels.tank import Tank
@@ -30,6 +30,7 @@ class TankOptions(TypedDict, total=False):
     h0: Value | None
     T0: Value | None
     c0: Mapping[str, Value] | None
+    x0: Mapping[str, Value] | None
 
 
 class Contoured(Tank):
@@ -40,7 +41,7 @@ class Contoured(Tank):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         height: Value,
         *,
         inlets: int = 1,
@@ -51,12 +52,13 @@ class Contoured(Tank):
         h0: Value | None = None,
         T0: Value | None = None,
         c0: Mapping[str, Value] | None = None,
+        x0: Mapping[str, Value] | None = None,
     ) -> None:
         LevelVessel.__init__(self, name, fluid, inlets, outlets)  # a `Tank` would want an `area`
         if height is None:
             raise ModelError(f"`{name}` needs a `height`.")
         self._declare_level(inlet_at, p, g, height, h0)
-        self._declare_contents(c0, T0)
+        self._declare_contents(c0, T0, x0=x0)
 
     def _shape(self, h: SX) -> SX:
         raise NotImplementedError
@@ -87,7 +89,7 @@ class ConicalTank(Contoured):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         *,
         diameter: Value,
         height: Value,
@@ -118,7 +120,7 @@ class SphericalTank(Contoured):
     """
 
     def __init__(
-        self, name: str, fluid: Liquid, *, height: Value, **options: Unpack[TankOptions]
+        self, name: str, fluid: AnyLiquid, *, height: Value, **options: Unpack[TankOptions]
     ) -> None:
         super().__init__(name, fluid, height, **options)
 
@@ -141,7 +143,7 @@ class ShapedTank(Contoured):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         *,
         volume: Callable[[SX], SX],
         height: Value,

@@ -10,9 +10,10 @@ from flowsheet import (
     Relation,
     Value,
 )
-from units.chemistry.fluids import GRAVITY, Liquid
+from units.chemistry.fluids import GRAVITY, AnyLiquid
 from units.streams.boundaries import ATMOSPHERE
 from units.streams.ports import total
+from units.vessels.expansion import with_expansion
 from units.vessels.level import Film, LevelVessel, Spill
 
 
@@ -29,6 +30,9 @@ class Tank(LevelVessel):
     valve, pressurised or not. Below 1 mm its wall exchanges ever less heat. A top inlet never
     flows backwards. At `height` it spills. With no `h0` it starts at 1 m, or half its `height`.
 
+    With `Chemicals`, here as in every vessel, ρ cp T stands for Σ c h(T), the volume also changes
+    by its `expansion`, and the states are mole fractions `x[s]`, which start at `x0`.
+
     States: `h`, `c[s]`, `T`. Variables: `V`, `spill`. Parameters: `area`, `p`, `g`, `height`.
     """
 
@@ -37,7 +41,7 @@ class Tank(LevelVessel):
     def __init__(
         self,
         name: str,
-        fluid: Liquid,
+        fluid: AnyLiquid,
         *,
         area: Value,
         inlets: int = 1,
@@ -49,12 +53,14 @@ class Tank(LevelVessel):
         h0: Value | None = None,
         T0: Value | None = None,
         c0: Mapping[str, Value] | None = None,
+        x0: Mapping[str, Value] | None = None,
     ) -> None:
         super().__init__(name, fluid, inlets, outlets)
         self.area = self.parameter("area", area, "m^2", positive=True)
         self._declare_level(inlet_at, p, g, height, h0)
-        self._declare_contents(c0, T0)
+        self._declare_contents(c0, T0, x0=x0)
 
+    @with_expansion
     def equations(self) -> Iterator[Relation]:
         inlets, outlets, V = self.inlets, self.outlets, self._volume_at(self.h)
         spill, film = Spill(self), Film(self, V)
@@ -79,13 +85,13 @@ class Tank(LevelVessel):
                 + film.takes_up(c),
             )
         if self._has_energy_balance:
-            rho_cp, T = self.fluid.density * self.fluid.heat_capacity, self.T
+            H = self.fluid.enthalpy
             yield Balance(
                 "energy",
-                rho_cp * V * T,
-                inflow=total(rho_cp * i.F * i.flowing.T for i in inlets) + self.wall.Q,
-                outflow=total(rho_cp * o.F * o.flowing.T for o in outlets)
-                + spill.carries(T, rho_cp)
-                + film.takes_up(T, rho_cp),
+                H(V, self),
+                inflow=total(H(i.F, i.flowing) for i in inlets) + self.wall.Q,
+                outflow=total(H(o.F, o.flowing) for o in outlets)
+                + spill.carries_heat()
+                + film.takes_up_heat(),
             )
         yield from self._well_mixed()

@@ -13,6 +13,7 @@ from casadi import SX
 from sympy.logic.boolalg import Boolean
 
 from flowsheet.compiler.symbolic import translate
+from flowsheet.display.equations.formulas import Tag, read_mark
 from flowsheet.display.equations.numerals import exact
 
 Expr = Any  # SymPy ships no types
@@ -66,14 +67,12 @@ _BY_CODE = {getattr(casadi, f"OP_{name}"): function for name, function in _ARITH
 
 def to_sympy(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
     """Each expression of a column, with `symbols` by the identity of CasADi's."""
-    found = translate(expressions, lambda s: symbols[s.element_hash()], exact, _apply)
-    return [_number(expression) for expression in found]
+    return [_number(expression) for expression in _translated(expressions, symbols)]
 
 
 def to_conditions(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
     """Each expression of a column as what is true or false."""
-    found = translate(expressions, lambda s: symbols[s.element_hash()], exact, _apply)
-    return [_truth(expression) for expression in found]
+    return [_truth(expression) for expression in _translated(expressions, symbols)]
 
 
 def plain_symbols(expression: Expr) -> Expr:
@@ -82,6 +81,24 @@ def plain_symbols(expression: Expr) -> Expr:
         expression = expression.replace(fmod, lambda x, y: sympy.sign(x) * (abs(x) % abs(y)))
     symbols = {s: sympy.Symbol(s.name) for s in expression.free_symbols}
     return expression.xreplace(symbols | {sympy.pi: sympy.Float(math.pi)})
+
+
+def to_bodies(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
+    """The same for formulas, whose exp(A + B log T) SymPy must not turn into a power."""
+    return [*map(_number, _translated(expressions, symbols, keep_exp=True))]
+
+
+def _translated(
+    expressions: SX, symbols: Mapping[int, Expr], *, keep_exp: bool = False
+) -> list[Expr]:
+    def with_formulas(operation: int, arguments: Sequence[Expr]) -> Expr:
+        if keep_exp and operation == casadi.OP_EXP:
+            return sympy.exp(_number(arguments[0]), evaluate=False)
+        found = read_mark(operation, [*map(_number, arguments)])
+        return _apply(operation, arguments) if found is None else found
+
+    apply = with_formulas if any(isinstance(s, Tag) for s in symbols.values()) else _apply
+    return translate(expressions, lambda s: symbols[s.element_hash()], exact, apply)
 
 
 def _apply(operation: int, arguments: Sequence[Expr]) -> Expr:

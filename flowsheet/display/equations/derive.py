@@ -14,13 +14,15 @@ from flowsheet.compiler import graphs
 from flowsheet.compiler.solve import Solution, solve
 from flowsheet.compiler.states import EXTENSIVE
 from flowsheet.compiler.symbolic import incidence, pick, scalars, stack, substitute
-from flowsheet.display.equations.convert import Expr, to_conditions, to_sympy
+from flowsheet.display.equations.convert import Expr, to_bodies, to_conditions, to_sympy
+from flowsheet.display.equations.formulas import definitions, tags, written_out
 from flowsheet.display.equations.tidy import tidy
 from flowsheet.errors import ModelError
 from flowsheet.numeric.system import System
 
 LARGEST_INLINED = 40  # operations, beyond which a stream's quantity is given its own line
 MOST_REPEATED = 12  # uses, beyond which a flow that is a sum is given its own line
+LARGEST_SPELLED = 10**6  # operations, beyond which SymPy would never finish
 TIME = sympy.Symbol("t", real=True)
 
 
@@ -49,13 +51,25 @@ class Derived:
     constants: dict[Expr, int]  # in the order of their declaration
     resets: list[Reset]
     held: dict[Expr, Expr]  # the first value of each
+    formulas: dict[Expr, Expr]  # the body of each that is called, by a call in its own arguments
 
     def spelled_out(self, expressions: list[Expr]) -> list[Expr]:
         """The expressions with each named quantity replaced by what it stands for."""
+        sizes: dict[Expr, int] = {}
         full: dict[Expr, Expr] = {}
         for symbol, definition in self.named.items():
+            sizes[symbol] = sum(sizes.get(e, 1) for e in sympy.preorder_traversal(definition))
+            if sizes[symbol] > LARGEST_SPELLED:
+                raise ModelError(
+                    f"Written out in the states, `{symbol}` would have millions of terms. Use "
+                    "`model.linearize` or `model.to_casadi()`, which share what repeats."
+                )
             full[symbol] = definition.xreplace(full)
         return [expression.xreplace(full) for expression in expressions]
+
+    def without_formulas(self, expression: Expr) -> Expr:
+        """An expression with the body of each formula in the place of its calls."""
+        return written_out(expression, self.formulas)
 
 
 def symbol(name: str) -> Expr:
@@ -70,6 +84,9 @@ def derive(system: System) -> Derived:
     state_slots = system.slots_at(system.states).tolist()
     names = dict(zip(state_slots, system.state_names, strict=True))
     slots = [symbol(names.get(slot) or system.name(slot)) for slot in range(len(system.position))]
+    marks = tags(flat)
+    for name, tag in marks.items():
+        slots[system.slot(name)] = tag
     all_symbols = stack([system.dae.constant_symbols, residuals.symbols])
     by_identity = {s.element_hash(): slots[k] for k, s in enumerate(scalars(all_symbols))}
     by_identity[flat.time.element_hash()] = TIME
@@ -162,6 +179,7 @@ def derive(system: System) -> Derived:
             del named[name]
     constants = {slots[k]: k for k in range(count)}
     firsts = ((slots[place - 1], system.defaults[place]) for place in system.held)
+    bodies = to_bodies(in_slots(flat.expressions.formulas), by_identity)
     return Derived(
         rates,
         outputs,
@@ -172,6 +190,7 @@ def derive(system: System) -> Derived:
         constants,
         resets,
         {s: sympy.Float(value) for s, value in firsts if uses[s]},
+        definitions(dict(zip(marks.values(), bodies, strict=True)), [*shown, *named.values()]),
     )
 
 

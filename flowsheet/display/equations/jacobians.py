@@ -44,7 +44,8 @@ class Jacobians(Printed):
         self._rows = system.state_names, interface.outputs
         self._columns = system.state_names, interface.inputs, interface.disturbances
         self.A, self.B, self.Bd, self.C, self.D, self.Dd = (
-            plain_symbols(sympy.Matrix(matrix)) for _, matrix, _, _ in self._blocks()
+            plain_symbols(sympy.Matrix(matrix).applyfunc(derived.without_formulas))
+            for _, matrix, _, _ in self._blocks()
         )
 
     def __repr__(self) -> str:
@@ -77,6 +78,12 @@ class Jacobians(Printed):
     def to_sympy(self) -> dict[str, Any]:
         """The six matrices by name."""
         return {name: getattr(self, name) for name, *_ in self._blocks()}
+
+    @property
+    def _notes(self) -> list[str]:
+        return super()._notes + ["The model's equations define the formulas."] * bool(
+            self._derived.formulas
+        )
 
     def _blocks(self) -> Iterator[tuple[str, Any, Sequence[str], Sequence[str]]]:
         top = 0

@@ -67,18 +67,12 @@ class Equations(Printed):
         So does a held value.
         """
         rates = self._derived.rates
-        return dict(
-            zip(
-                rates,
-                map(plain_symbols, self._derived.spelled_out(list(rates.values()))),
-                strict=True,
-            )
-        )
+        return dict(zip(rates, self._plain([*rates.values()]), strict=True))
 
     def implicit(self) -> dict[str, Any]:
         """The unknowns that stay implicit. Together they make all these expressions zero."""
         derived = self._derived
-        expressions = map(plain_symbols, derived.spelled_out(derived.implicit))
+        expressions = self._plain(derived.implicit)
         return {unknown.name: e for unknown, e in zip(derived.torn, expressions, strict=True)}
 
     def code(
@@ -95,6 +89,12 @@ class Equations(Printed):
         """
         args = start_arguments(self._system, start, values, strict=False)
         return code(self._system, self._derived, language, args, has_regimes=bool(self._notes))
+
+    def _plain(self, expressions: list[Expr]) -> list[Expr]:
+        derived = self._derived
+        return [
+            plain_symbols(derived.without_formulas(e)) for e in derived.spelled_out(expressions)
+        ]
 
     def __repr__(self) -> str:
         lines = []
@@ -138,6 +138,9 @@ class Equations(Printed):
             + [(show(s), "=", printer.delayed(*pair)) for s, pair in delayed.items()],
             words("with ") + unknowns + words(" implicit in"): [
                 ("0", "=", show(e)) for e in derived.implicit
+            ],
+            words("with the formulas"): [
+                (show(head), "=", show(body)) for head, body in derived.formulas.items()
             ],
         }
         yield from ((heading, rows) for heading, rows in sections.items() if rows)

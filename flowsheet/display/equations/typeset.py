@@ -16,12 +16,14 @@ from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
 from flowsheet.display.equations.convert import Expr
+from flowsheet.display.equations.formulas import Slot, shown_arguments
 from flowsheet.display.equations.numerals import written
 
 # How textbooks write what the library spells out: the symbol, and its first subscript.
 CUSTOMARY = {
     "density": (r"\rho", ""),
     "heat_capacity": ("c", "p"),
+    "psat": ("p", r"\mathrm{sat}"),
     "heat": (r"\Delta H", ""),
     "rate": ("r", ""),
     "area": ("A", ""),
@@ -56,6 +58,9 @@ class _Ordered:
         self._constants = constants
 
     def _as_ordered_terms(self, total: Expr, order: Any = None) -> list[Expr]:
+        if len(symbols := total.free_symbols) == 1 and isinstance(own := symbols.pop(), Slot):
+            return sorted(total.args, key=lambda term: _rank(term, own))  # as a table has it
+
         def place(term: Expr) -> tuple[Any, ...]:
             first = min(
                 (self._constants.get(s, len(self._constants)) for s in term.free_symbols),
@@ -194,6 +199,19 @@ class Text(_Ordered, StrPrinter):  # type: ignore[misc]
         name, order = _differentiated(symbol.name)
         return f"({self.rate(name)})" if order == 1 and symbol in self.solved else str(symbol.name)
 
+    def _print_Dummy(self, argument: Expr) -> str:
+        return str(argument.name)
+
+    def _print_AppliedUndef(self, call: Expr) -> str:
+        if not hasattr(call, "signature"):
+            return str(self._print_Function(call))
+        name, arguments, by, _ = call.signature
+        if len(arguments) == 1:
+            name += "'" * len(by)
+        elif by:
+            name = f"diff({name}, {', '.join(arguments[k] for k in by)})"
+        return f"{name}({self.stringify(shown_arguments(call), ', ')})"
+
     def _print_Relational(self, relation: Expr) -> str:
         relation = self._oriented(relation)
         return f"{self._print(relation.lhs)} {relation.rel_op} {self._print(relation.rhs)}"
@@ -282,6 +300,20 @@ class Latex(_Ordered, LatexPrinter):  # type: ignore[misc]
             else rf"\left({base}\right)^{{{exponent}}}"
         )
 
+    def _print_Dummy(self, argument: Expr) -> str:
+        return _notation(f".{argument.name}")
+
+    def _print_AppliedUndef(self, call: Expr, exp: Any = None) -> str:
+        if not hasattr(call, "signature"):
+            return str(self._print_Function(call))
+        name, arguments, by, _ = call.signature
+        name = _notation(name)
+        if by:
+            power = f"^{{{len(by)}}}" if len(by) > 1 else ""
+            below = r" \, ".join(rf"\partial {_notation(f'.{arguments[k]}')}" for k in by)
+            name = rf"\frac{{\partial{power} {name}}}{{{below}}}"
+        return rf"{name}\left({', '.join(map(self._print, shown_arguments(call)))}\right)"
+
     def _print_exp(self, function: Expr, exp: Any = None) -> str:
         return rf"\exp\left({self._print(function.args[0])}\right)"
 
@@ -325,6 +357,11 @@ class Latex(_Ordered, LatexPrinter):  # type: ignore[misc]
         return parts[0] + "".join(
             (r" \cdot " if part[0].isdigit() else r" \, ") + part for part in parts[1:]
         )
+
+
+def _rank(term: Expr, argument: Expr) -> tuple[Any, ...]:
+    """In a correlation: the constant, and then the powers from the lowest, a logarithm as 0."""
+    return not term.is_number, float(term.as_coeff_exponent(argument)[1])
 
 
 def _positive(expression: Expr) -> Expr:

@@ -35,6 +35,7 @@ from flowsheet.simulation.audit import Audit, BalanceAudit
 from flowsheet.simulation.performance import Performance
 from flowsheet.simulation.record import Event
 from flowsheet.steady.branch import Branch
+from flowsheet.steady.bubble_point import BubblePoint
 
 Fields = Mapping[str, Any]
 
@@ -117,6 +118,17 @@ def _branch_fields(branch: Branch) -> Fields:
 
 def _build_branch(fields: Fields) -> Branch:
     return Branch(*(fields[key] for key in ("parameter", "points", "stable", "kinds", "notes")))
+
+
+def _bubble_fields(point: BubblePoint) -> Fields:
+    state = {"T": point._T, "p": point._p, "measures": list(point._restatement.targets)}
+    return _read(point, "name x y gamma notes") | state
+
+
+def _build_bubble(fields: Fields) -> BubblePoint:
+    values = [fields[key] for key in ("name", "T", "p", "x", "y", "gamma", "notes")]
+    values.append(Restatement(tuple(fields["measures"])))
+    return BubblePoint(*values)
 
 
 def _linear_fields(linear: LinearModel) -> Fields:
@@ -267,6 +279,7 @@ KINDS = {
     "point": Kind("Point", _point_fields, _build_point),
     "balance": _record(BalanceTerms, "name holdup inflow outflow generation accumulation"),
     "branch": Kind("Branch", _branch_fields, _build_branch),
+    "bubble point": Kind("BubblePoint", _bubble_fields, _build_bubble),
     "run": Kind("Trajectory", runs.run_fields, runs.build_run),
     "stepper": Kind("Stepper", runs.stepper_fields, runs.build_stepper),
     "event": _record(Event, "t name text"),

@@ -19,7 +19,7 @@ QUANTITY = "name owner kind measure low high value guess on_port listed role"
 COLUMNS = (
     "holdups inflows outflows generations conditions resets margins cautions delayed lags guesses"
 )
-NO_CLOCKS: dict[str, Any] = {"periods": [], "firsts": []}
+LATER: dict[str, Any] = {"periods": [], "firsts": [], "doubts": [], "formulas": []}
 LINK = "kind", "source", "source_port", "target", "target_port"
 
 
@@ -84,9 +84,9 @@ class PickledPlant:
                 "name": sketch["name"],
                 "quantities": quantities,
                 "nodes": table,
-                "expressions": dict(zip(COLUMNS.split(), nodes, strict=True)) | NO_CLOCKS,
+                "expressions": dict(zip(COLUMNS.split(), nodes, strict=True)) | LATER,
                 "labels": {name: [label.args for label in labels] for name, labels in families}
-                | NO_CLOCKS,
+                | LATER,
                 "events": [(*event.args, True, False, ()) for event in flat["triggers"]],
                 "guessed": flat["guessed"],
                 "equalities": np.array(flat["equalities"], np.int64),

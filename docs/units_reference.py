@@ -12,12 +12,12 @@ PAGE = Path(__file__).parent / "reference" / "units.md"
 MARK = "<!-- What follows is written by docs/units_reference.py from the docstrings. -->\n"
 END = "<!-- What follows is written by hand. -->\n"
 SECTIONS = {
-    "Fluids and reactions": "Liquid Mixture Antoine IdealGas Reaction Arrhenius Constants",
+    "Fluids and reactions": "Liquid Mixture Chemicals Antoine IdealGas Reaction Arrhenius Constants",
     "Feeds, products and junctions": "Feed Product Mixer Splitter Node",
     "Flow": "Valve EqualPercentageValve CheckValve Pump CentrifugalPump Pipe",
     "Tanks and reactors": "Tank ConicalTank SphericalTank ShapedTank CSTR Batch FedBatch PlugFlow",
     "Heat": "Jacket Heater Surroundings ThermalMass Exchanger",
-    "Separation": "Flash RaoultFlash Column Settler",
+    "Separation": "Flash RaoultFlash FlashDrum Column Settler",
     "Gas": "GasVessel GasValve",
     "Blocks and controllers": "Sensor DeadTime LeadLag TransferFunction PID OnOff",
     "Sampling and recipes": "Sampler Noise Recipe Phase",

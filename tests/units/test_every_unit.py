@@ -226,6 +226,7 @@ RIGS = {
     u.GasValve: gas_line,
     u.Flash: separator(lambda f: u.Flash("unit", f, M=100, V=5, T=330), ["unit.V"]),
     u.RaoultFlash: separator(lambda f: u.RaoultFlash("unit", f, M=100), []),
+    u.FlashDrum: separator(lambda f: u.FlashDrum("unit", f, M=100), []),
     u.Column: separator(
         lambda f: u.Column("unit", f, **COLUMN, tau=2, T=330),
         ["unit.L", "unit.V", "unit.D", "unit.B"],

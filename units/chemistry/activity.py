@@ -76,7 +76,8 @@ def nrtl(fluid: Fluid, compounds: Mapping[str, Compound], given: Pairs) -> Gamma
         terms = (x * G[i, j](T) / S[j](*state) * (tau[i, j](T) - m[j](*state)) for j, x in shares)
         return exp(m[i](*state) + total(terms))
 
-    S, m = of_each_species(fluid, "S", around), of_each_species(fluid, "m", mean_tau)
+    S = of_each_species(fluid, "S", around)
+    m = of_each_species(fluid, "m", mean_tau)
     return of_each_species(fluid, "gamma", gamma)
 
 

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from itertools import combinations
+from math import prod
 from typing import TYPE_CHECKING, Any
 
 import casadi
@@ -175,7 +176,7 @@ class Chemicals(Blend):
                     f"`{where}` needs the viscosity of `{known.name}`, which is not known."
                 )
         x = mole_fractions(state.c)
-        return exp(total(x[s] * casadi.log(mu(state.T)) for s, mu in self._mu.items()))
+        return prod(mu(state.T) ** x[s] for s, mu in self._mu.items())
 
     def fractions_in(self, c: Mapping[str, Value], T: Value | None, where: str) -> dict[str, float]:
         """The mole fractions at some concentrations. The last, if left out, fills the volume."""

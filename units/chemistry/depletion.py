@@ -18,7 +18,9 @@ from units.chemistry.fluids import BySpecies, Fluid
 
 
 class Concentrations(BySpecies[SX]):
-    """Those in a vessel."""
+    """Those in a vessel. It gives its `molar_volume` if its states are mole fractions."""
+
+    molar_volume: SX | None = None
 
     def __init__(self, vessel: Unit, fluid: Fluid, symbols: Iterable[tuple[str, SX]]) -> None:
         super().__init__(symbols)
@@ -29,7 +31,10 @@ class Concentrations(BySpecies[SX]):
         """The least concentration that counts. The engine knows it by its name, and sets it."""
         if species not in self._resolutions:
             name, measure = f"c[{species}].resolution", f"delta_{self.fluid.measure(species)}"
-            self._resolutions[species] = self._vessel.parameter(name, 0, measure, low=0)
+            if self.molar_volume is not None:
+                name, measure = f"x[{species}].resolution", "1"
+            least = self._vessel.parameter(name, 0, measure, low=0)
+            self._resolutions[species] = least if self.molar_volume is None else least / self.molar_volume
         return self._resolutions[species]
 
 

@@ -62,6 +62,8 @@ class Vessel(Manifold):
                 for s in fluid.species
             )
         self.c = Concentrations(self, fluid, zip(fluid.species, declared, strict=True))
+        if fluid.expands:
+            self.c.molar_volume = self.v
         self._contents = {f"c[{s}]": c for s, c in self.c.items()}
         self._has_energy_balance = fluid.has_temperature and T is None
         if T is not None and T0 is not None:

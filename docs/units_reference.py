@@ -12,7 +12,9 @@ PAGE = Path(__file__).parent / "reference" / "units.md"
 MARK = "<!-- What follows is written by docs/units_reference.py from the docstrings. -->\n"
 END = "<!-- What follows is written by hand. -->\n"
 SECTIONS = {
-    "Fluids and reactions": "Liquid Mixture Chemicals Antoine IdealGas Reaction Arrhenius Constants",
+    "Fluids and reactions": (
+        "Liquid Mixture Chemicals Antoine IdealGas Reaction Arrhenius Constants"
+    ),
     "Feeds, products and junctions": "Feed Product Mixer Splitter Node",
     "Flow": "Valve EqualPercentageValve CheckValve Pump CentrifugalPump Pipe",
     "Tanks and reactors": "Tank ConicalTank SphericalTank ShapedTank CSTR Batch FedBatch PlugFlow",

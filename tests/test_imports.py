@@ -113,7 +113,8 @@ import sys, flowsheet, units
 from examples import cascade
 model = cascade.build()
 model.simulate(1, start=model.steady_state())
-heavy = {"sympy", "matplotlib", "pandas", "pint", "control", "joblib", "tqdm", "chemicals", "thermo"}
+heavy = {"sympy", "matplotlib", "pandas", "pint", "control", "joblib", "tqdm"}
+heavy |= {"chemicals", "thermo"}
 print(sorted(heavy & set(sys.modules)))
 """
     done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, cwd=ROOT)

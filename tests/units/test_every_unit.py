@@ -283,6 +283,7 @@ def test_conserves_and_stays_in_range(kind, regime, sign):
         assert np.isfinite(run[name]).all()
         if name.endswith(".T"):  # a gas is also warmed and cooled by its changes of pressure
             low, high = (260, 380) if kind in (u.GasVessel, u.GasValve) else (299.9, 350.1)
+            low, high = (365, 375) if kind is u.FlashDrum else (low, high)  # it boils
             assert low < run[name].min() <= run[name].max() < high
     # What reaches the witness is the hot feed or the cold product, unless the unit blends or cools.
     unchanged = kind not in (u.Mixer, u.PlugFlow, u.Splitter) and "witness.T" in model.states

@@ -137,8 +137,9 @@ class Chemicals(Blend):
     def _activities(self) -> list[str]:
         if self.activity != "NRTL" or len(self.species) == 1:
             return [f"Activity: {unifac.SOURCE if self._gamma else 'ideal'}."]
+        sources = {True: "as given", False: "from ChemSep"}
         return [
-            f"Activity of {i} with {j}: NRTL, {'as given' if (i, j) in self._pairs else 'from ChemSep'}."
+            f"Activity of {i} with {j}: NRTL, {sources[(i, j) in self._pairs]}."
             for i, j in combinations(self.species, 2)
         ]
 
@@ -234,7 +235,8 @@ class Chemicals(Blend):
                 "split",
                 casadi.mmin(casadi.vcat([self._tangent_distance(*one) for one in liquids]))
                 < UNSTABLE,
-                f"the liquid of {names} would split in two by {self.activity}, but is taken as one phase.",
+                f"the liquid of {names} would split in two by {self.activity}, but is "
+                "taken as one phase.",
             )
 
     def _tangent_distance(self, x: Mapping[str, SX], T: SX) -> SX:

@@ -34,7 +34,9 @@ class Concentrations(BySpecies[SX]):
             if self.molar_volume is not None:
                 name, measure = f"x[{species}].resolution", "1"
             least = self._vessel.parameter(name, 0, measure, low=0)
-            self._resolutions[species] = least if self.molar_volume is None else least / self.molar_volume
+            self._resolutions[species] = (
+                least if self.molar_volume is None else least / self.molar_volume
+            )
         return self._resolutions[species]
 
 

@@ -174,7 +174,9 @@ class Reaction(Shared):
 
     def _check_mass(self, fluid: Any) -> None:
         """With no solvent to take up the difference, what a reaction leaves out is lost."""
-        masses = [n * self._as_declared(fluid.molar_mass[s]) for s, n in self._nominal.items()]
+        masses = [
+            n * float(fluid._at_own_values(fluid.molar_mass[s])) for s, n in self._nominal.items()
+        ]
         used, made = sum(-m for m in masses if m < 0), sum(m for m in masses if m > 0)
         finding = (
             f"`{self.name}` turns {1000 * used:.5g} g of `{fluid.name}` into {1000 * made:.5g} g"

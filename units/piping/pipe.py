@@ -118,7 +118,7 @@ class Pipe(Manifold):
             yield Equation("loss", usually(1, throttle(inlet, outlet, drop) ** 2) * drop, loss)
             return
         inlet.inert_flow = F
-        # A new density fills the pipe at once, and at the speed that it finds. So that is divided out.
+        # A new density fills the pipe at once, at the speed that it finds, so it is divided out.
         rho, a = (1, a / self.density) if self.fluid.expands else (self.density, a)
         momentum = rho * self.length * F
         halting = rho * self.length * inlet.blow - momentum * self._braking()

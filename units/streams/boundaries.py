@@ -36,7 +36,8 @@ class Boundary(Unit):
             fluid.require_temperature(f"{name}.T")
             self.T = self._sent["T"] = declare("T", T, "K", positive=True)
         if isinstance(fluid, Chemicals) and c is not None and z is None:
-            c, z, molar = None, fluid.fractions_in(c, T, f"{name}.c"), True
+            z = fluid.fractions_in(c, T, f"{name}.c")
+            c, molar = None, True
         if not molar:
             if c is not None:
                 self.c = BySpecies(

@@ -177,8 +177,9 @@ def doubts_while_flowing(port: Stream, properties: Sequence[str]) -> Iterator[Do
 
 def conserved_flows(junction: Manifold) -> tuple[SX | int, SX | int]:
     """What enters and what leaves: by volume, or in moles if mixing changes the volume."""
-    sides = junction.inlets, junction.outlets
-    in_moles = sum(map(len, sides)) > 2 and [*sides[0], *sides[1]][0].fluid.expands
+    sides: tuple[Sequence[Stream], ...] = junction.inlets, junction.outlets
+    ports = [*junction.inlets, *junction.outlets]
+    in_moles = len(ports) > 2 and ports[0].fluid.expands
     entering, leaving = (
         total(p.F * total(p.flowing.c.values()) if in_moles else p.F for p in side)
         for side in sides

@@ -104,7 +104,7 @@ class Chains(SubFlowsheet):
         T0: Value | None,
         side: str = "",
     ) -> Mapping[str, Value]:
-        """The cells' composition. Refuse here, in the group's name, what a cell would in its own."""
+        """The cells' composition. Refuse in the group's name what a cell would in its own."""
         require_fluid(fluid, AnyLiquid, f"`{self.name}`")
         for s, value in fluid.by_species(c0, f"{self.name}.c0").items():
             if to_si(value, fluid.measure(s), f"{self.name}.c0[{s}]") < 0 and s not in fluid.signed:

@@ -95,7 +95,7 @@ def calls(expressions: Iterable[Expr]) -> set[Expr]:
 
 def shown_arguments(call: Expr) -> list[Expr]:
     """With `r.x[A], r.x[B]` as `r.x`, where the formula's own are `x[A], x[B]`."""
-    shown = []
+    shown: list[Expr] = []
     named = zip(call.signature.arguments, call.args, strict=True)
     for _, group in groupby(named, key=lambda pair: pair[0].partition("[")[0]):
         own, given = zip(*group, strict=True)

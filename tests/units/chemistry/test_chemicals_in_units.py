@@ -1,4 +1,4 @@
-"""`Chemicals` in feeds, vessels, junctions and piping, against properties taken from `chemicals`."""
+"""`Chemicals` in feeds, vessels, junctions and piping, against the properties in `chemicals`."""
 
 from functools import cache
 from math import exp, log, pi, sqrt
@@ -114,7 +114,10 @@ def test_moles_and_energy_are_conserved_whichever_way_it_flows(name):
             ports = [n[:-2] for n in point if n.startswith("unit.") and n.endswith(".F")]
             gains = []
             for port in ports:
-                c, T = {s: point[f"{port}.flowing.c[{s}]"] for s in "EW"}, point[f"{port}.flowing.T"]
+                c, T = (
+                    {s: point[f"{port}.flowing.c[{s}]"] for s in "EW"},
+                    point[f"{port}.flowing.T"],
+                )
                 assert sum(c[s] * v(s, T) for s in c) == approx(1, rel=1e-9)
                 carried = np.array([*c.values(), sum(c[s] * h(s, T) for s in c)])
                 gains.append(carried * point[f"{port}.F"] * (1 if "inlet" in port else -1))
@@ -204,7 +207,9 @@ def test_an_adiabatic_batch_ends_where_hess_says():
     end = line(pot).compile().simulate(2000).final
     oxide = heat_capacity.Cp_data_Perry_Table_153_100.loc[CAS["EO"]]
     last = oxide["Tmax"]  # from here to 25 °C, its heat capacity stays as it is
-    cooled = h("EO", 274) - h("EO", last) - dippr.EQ100(last, *oxide["A":"E"]) / 1000 * (298.15 - last)
+    cooled = (
+        h("EO", 274) - h("EO", last) - dippr.EQ100(last, *oxide["A":"E"]) / 1000 * (298.15 - last)
+    )
     before = 0.02 * cooled + 0.98 * h("W", 274)
     T = brentq(lambda T: 0.02 * (h("MEG", T) - 2e4) + 0.96 * h("W", T) - before, 270, 300)
     moles = 1 / (0.02 * v("EO", 274) + 0.98 * v("W", 274))

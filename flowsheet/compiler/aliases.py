@@ -67,8 +67,7 @@ def drop_aliases(flat: Flat) -> DAE:
     in_holdup = np.zeros(len(quantities), dtype=bool)
     solved = np.flatnonzero([label.kind != "implied" for label in flat.equations])
     in_holdup[held_by(pick(columns.holdups, solved), flat.identities)] = True
-    equalities = np.array(flat.equalities, dtype=np.intp).reshape(-1, 3)
-    equalities = equalities[is_unknown[equalities[:, 1:]].all(axis=1)]
+    equalities = flat.equalities[is_unknown[flat.equalities[:, 1:]].all(axis=1)]
     dropped = equalities[_mergeable(equalities[:, 1:], in_holdup)]
 
     # Each set is led by its foremost member, and the sets are in the order of their leaders.

@@ -25,20 +25,57 @@ from flowsheet.language.sketch import Item, Link, Sketch
 from flowsheet.language.symbols import explained, symbols_are_no_numbers
 from flowsheet.language.unit import Shared, Unit, declarations, sharers
 
+Units = list[tuple[str, Unit]]  # each with its path
+Networks = list[tuple[str, Network]]  # each with the prefix of its parts
+
 
 def assemble(name: str, network: Network) -> Flat:
     """The flat DAE of a network. Open ports are recorded, not refused."""
-    with direct_arithmetic():
-        return _assemble(name, network)
-
-
-def _assemble(name: str, network: Network) -> Flat:
     units = list(_units(network, ""))
     networks = [("", network)] + [(f"{p}.", u) for p, u in units if isinstance(u, Network)]
+    ledger = Ledger()
+    with direct_arithmetic():
+        shared, has_borrowed = _enter_units(ledger, units, networks)
+        open_ports = _enter_links(ledger, units, networks)
+    expressions, operations = close(ledger)
+    flat = Flat(
+        quantities=tuple(ledger.quantities),
+        symbols=ledger.column(),
+        time=TIME,
+        usual=USUAL,
+        expressions=expressions,
+        labels=ledger.frozen_labels(),
+        triggers=tuple(ledger.triggers),
+        guessed=tuple(ledger.guessed),
+        equalities=ledger.equalities(),
+        drives=ledger.drives,
+        synonyms=_synonyms(units, ledger),
+        shared=shared,
+        open_ports=tuple(port.path for port in open_ports),
+        sketch=_sketch(name, network),
+    )
+    vars(flat).update(identities=ledger.where, operations=operations)  # not to find them again
+    if len(flat.index) < len(flat.quantities) + len(flat.synonyms):
+        clash = Counter([*flat.synonyms, *(q.name for q in flat.quantities)]).most_common(1)[0][0]
+        raise ModelError(
+            f"Two different quantities are named `{clash}`. Give each unit, fluid and reaction "
+            "its own name, or share one object between the units that use it."
+        )
+    strict = (
+        f"{path}.{name}"
+        for path, unit in units
+        if unit._on_one_basis and (has_borrowed or _counts_mass(unit))
+        for name in unit._on_one_basis
+    )
+    refuse_mixed_bases(flat, set(strict))
+    return flat
+
+
+def _enter_units(ledger: Ledger, units: Units, networks: Networks) -> tuple[range, bool]:
+    """Return the shared quantities, and whether only an equation revealed some of them."""
     # Relations come first, since a unit may still declare something while it yields them.
     with symbols_are_no_numbers():
         relations = [_relations(path, unit) for path, unit in units]
-    ledger = Ledger()
     for path, unit in units:
         ledger.declare(path, unit)
     first_shared = len(ledger.quantities)
@@ -56,7 +93,11 @@ def _assemble(name: str, network: Network) -> Flat:
     share_measures(ledger, relations)
     for (path, _), stated in zip(units, relations, strict=True):
         ledger.state(path, stated)
+    return shared_range, bool(borrowed)
 
+
+def _enter_links(ledger: Ledger, units: Units, networks: Networks) -> list[Port]:
+    """Return the stream ports that are left open."""
     paths = {id(unit): path for path, unit in units}
     ports = [p for _, unit in units for p in declarations(unit).ports.values() if p.unit is unit]
     links = [pair for _, part in networks for *_, pair in part.graph.edges(data="ports")]
@@ -67,39 +108,7 @@ def _assemble(name: str, network: Network) -> Flat:
     for junction in junctions:
         first = junction[0]
         ledger.link(paths[id(first.unit)], first.name, first.completion(junction, facts))
-
-    expressions, operations = close(ledger)
-    flat = Flat(
-        quantities=tuple(ledger.quantities),
-        symbols=ledger.column(),
-        time=TIME,
-        usual=USUAL,
-        expressions=expressions,
-        labels=ledger.frozen_labels(),
-        triggers=tuple(ledger.triggers),
-        guessed=tuple(ledger.guessed),
-        equalities=tuple(ledger.equalities),
-        drives=ledger.drives,
-        synonyms=_synonyms(units, ledger),
-        shared=shared_range,
-        open_ports=tuple(port.path for port in open_ports),
-        sketch=_sketch(name, network),
-    )
-    vars(flat).update(identities=ledger.where, operations=operations)  # not to find them again
-    if len(flat.index) < len(flat.quantities) + len(flat.synonyms):
-        clash = Counter([*flat.synonyms, *(q.name for q in flat.quantities)]).most_common(1)[0][0]
-        raise ModelError(
-            f"Two different quantities are named `{clash}`. Give each unit, fluid and reaction "
-            "its own name, or share one object between the units that use it."
-        )
-    strict = (
-        f"{path}.{name}"
-        for path, unit in units
-        if unit._on_one_basis and (borrowed or _counts_mass(unit))
-        for name in unit._on_one_basis
-    )
-    refuse_mixed_bases(flat, set(strict))
-    return flat
+    return open_ports
 
 
 def _units(network: Network, prefix: str) -> Iterator[tuple[str, Unit]]:

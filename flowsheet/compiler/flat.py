@@ -11,7 +11,7 @@ from typing import Generic, Literal, NamedTuple, TypeVar
 
 from casadi import SX
 
-from flowsheet.compiler.symbolic import positions, scalars, stack, survey
+from flowsheet.compiler.symbolic import Indices, positions, scalars, stack, survey
 from flowsheet.language.quantity import Quantity
 from flowsheet.language.sketch import Sketch
 
@@ -79,7 +79,7 @@ class Flat:
     labels: Columns[tuple[Label, ...]]
     triggers: tuple[Trigger, ...]
     guessed: tuple[int, ...]
-    equalities: tuple[tuple[int, int, int], ...]
+    equalities: Indices
     drives: Mapping[int, int]  # the row that drives each driven quantity
     synonyms: Mapping[str, int]  # the names that a sub-flowsheet gives to its parts' ports
     shared: range  # the parameters of fluids, reactions and the like

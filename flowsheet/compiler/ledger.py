@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import json
-from collections.abc import Iterable, Mapping
+from array import array
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -42,7 +43,7 @@ class Ledger:
         )
         self.triggers: list[Trigger] = []
         self.guessed: list[int] = []
-        self.equalities: list[tuple[int, int, int]] = []
+        self._equalities = array("q")
         self.drives: dict[int, int] = {}
         self.alike: dict[int, Alike] = {}
         self.driving: dict[int, int] = {}  # what each quantity drives directly
@@ -165,6 +166,10 @@ class Ledger:
         """The labels, with those of the equations stored once."""
         return Columns(*[tuple(self.equations)] * 4, *map(tuple, self.labels[4:]))
 
+    def equalities(self) -> Indices:
+        """The equations that only equate two symbols, as (row, one, other)."""
+        return np.array(self._equalities, dtype=np.intp).reshape(-1, 3)
+
     def facts(self) -> Equalities:
         """What the relations so far reveal."""
         return Equalities(self)
@@ -174,7 +179,7 @@ class Ledger:
             label = Label(name, owner, kind)
             lhs, rhs = self.term(relation.lhs, label), self.term(relation.rhs, label)
             if lhs >= 0 and rhs >= 0:
-                self.equalities.append((len(self.equations), lhs, rhs))
+                self._equalities.extend((len(self.equations), lhs, rhs))
             self.equation(label, ZERO, lhs, rhs, ZERO)
         elif isinstance(relation, Balance):
             label = Label(name, owner, "implied" if relation.implied else "balance")
@@ -182,7 +187,7 @@ class Ledger:
             holdup, inflow, outflow, generation = [self.term(term, label) for term in terms]
             are_plain = min(holdup, inflow, outflow) >= 0 and generation == ZERO
             if are_plain and not self.quantities[holdup].is_unknown:
-                self.equalities.append((len(self.equations), inflow, outflow))
+                self._equalities.extend((len(self.equations), inflow, outflow))
             self.equation(label, holdup, inflow, outflow, generation)
         elif isinstance(relation, When):
             self._event(Label(name, owner, reason=str(relation.says)), relation)
@@ -260,7 +265,7 @@ class Equalities:
 
     def __init__(self, ledger: Ledger) -> None:
         self._ledger, self._find = ledger, ledger.find
-        self._pairs = np.array(ledger.equalities, dtype=np.intp).reshape(-1, 3)
+        self._pairs = ledger.equalities()
         self._margins, self._holdups = [*ledger.terms.margins], set(ledger.terms.holdups)
         self._are_links = np.array([label.kind == "link" for label in ledger.equations], dtype=bool)
         rows = zip(ledger.equations, ledger.terms.inflows, ledger.terms.outflows, strict=True)
@@ -283,15 +288,15 @@ class Equalities:
             raise not_in_plant(str(symbol), "A link")
         return position
 
-    def _groups(self, pairs: Indices) -> list[int]:
-        return list(components(len(self._ledger.symbols), pairs[:, 1:]).tolist())
+    def _groups(self, pairs: Indices) -> Sequence[int]:
+        return components(len(self._ledger.symbols), pairs[:, 1:]).data  # which yields plain ints
 
     @cached_property
-    def _group(self) -> list[int]:
+    def _group(self) -> Sequence[int]:
         return self._groups(self._pairs)
 
     @cached_property
-    def _within_unit(self) -> list[int]:
+    def _within_unit(self) -> Sequence[int]:
         return self._groups(self._pairs[~self._are_links[self._pairs[:, 0]]])
 
     @cached_property

@@ -28,15 +28,17 @@ def abrupt_rows(system: System) -> tuple[int, ...]:
     """The equations whose holdups hold such a function of time or the states. Most have none."""
 
     def build() -> list[tuple[int, ...]]:
-        holdups = system.inline(system.flat.expressions.holdups)
+        stated = system.flat.expressions.holdups
+        rows = casadi.sparsify(stated).row()
+        holdups = system.inline(pick(stated, rows))
         moving = pick(system.ode.arguments, [0, *system.states, *system.torn])
 
         def moves(expressions: SX) -> list[int]:
             return [int(k) for k in np.flatnonzero(holds(expressions, moving))]
 
         suspects = moves(holdups) if moves(stack(nodes(holdups, ABRUPT))) else []
-        suspects = [k for k in suspects if system.flat.equations[k].kind != "implied"]
-        return [tuple(k for k in suspects if moves(stack(nodes(holdups[k], ABRUPT))))]
+        suspects = [k for k in suspects if system.flat.equations[rows[k]].kind != "implied"]
+        return [tuple(rows[k] for k in suspects if moves(stack(nodes(holdups[k], ABRUPT))))]
 
     return system.cached("abrupt holdups", None, build)[0]
 

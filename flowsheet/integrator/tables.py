@@ -111,7 +111,7 @@ def _expressions(system: System, until: SX | None) -> dict[str, SX]:
         rates[k] = 0
     dead_times = np.flatnonzero(np.isin(system.delayed, system.dead_times))
     return {
-        "equations": casadi.cse(rates),
+        "equations": rates,
         "entering": system.inline(pick(families.delayed, dead_times)),
         "lags": system.inline(pick(families.lags, dead_times)),
         "conditions": run_conditions(system, until),

@@ -44,7 +44,7 @@ class Guarded:
 
     def __init__(self, symbols: Iterable[SX] = ()) -> None:
         self.symbols = list(symbols)
-        self.names = {symbol.name() for symbol in self.symbols}
+        self.names = dict.fromkeys(s.name() for s in self.symbols)  # a third the size of a set
         self._enlist()
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -67,7 +67,7 @@ def _any_is_guarded(symbols: list[SX]) -> bool:
     return any(
         symbol.element_hash() in identities
         for group in groups
-        if group and not group.names.isdisjoint(names)
+        if group and not group.names.keys().isdisjoint(names)
         for symbol in group.symbols
     )
 

@@ -56,7 +56,7 @@ class Declarations(Guarded):
         if name in self.names:
             raise ModelError(f"`{name}` is declared twice. Give each its own name.")
         symbol = SX.sym(name)
-        self.names.add(name)
+        self.names[name] = None
         self.quantities.append(quantity)
         self.symbols.append(symbol)
         if self.shared or name in owners.NOTED_NAMES:
@@ -294,7 +294,7 @@ def sharers(symbols: Iterable[SX]) -> list[Shared]:
         if not isinstance(declared, Declarations):  # it is gone, and so are its unused symbols
             declared = declarations(stand_in)
             declared.quantities += owner.quantities
-            declared.names.update(quantity.name for quantity in owner.quantities)
+            declared.names |= dict.fromkeys(quantity.name for quantity in owner.quantities)
             declared.symbols += [
                 own[k] if k in own else SX.sym(quantity.name)
                 for k, quantity in enumerate(owner.quantities)

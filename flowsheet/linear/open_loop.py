@@ -39,7 +39,7 @@ def cut_open(system: System, at: Any) -> System:
             quantities=tuple(quantities),
             symbols=stack([flat.symbols, returned]),
             expressions=flat.expressions._replace(inflows=inflows),
-            equalities=tuple(equality for equality in flat.equalities if equality[0] != row),
+            equalities=flat.equalities[flat.equalities[:, 0] != row],
             drives={k: r for k, r in flat.drives.items() if k != index},
         )
         compiled = compile_flat(opened)

@@ -96,7 +96,10 @@ def _sparse(matrix: sparse.csc_array) -> Factors:
         [ridge * sparse.eye_array(columns), matrix.T],
         [matrix, -ridge * sparse.eye_array(rows)],
     ]
-    augmented = splu(sparse.block_array(blocks, format="csc"))
+    try:
+        augmented = splu(sparse.block_array(blocks, format="csc"))
+    except RuntimeError:  # its entries overflow, and a step of NaN is one that every caller rejects
+        return Factors(lambda right: np.full((columns, *right.shape[1:]), np.nan), True)
 
     def solve(right: Floats) -> Floats:
         padded = np.concatenate([np.zeros((columns, *right.shape[1:])), right])

@@ -16,7 +16,7 @@ from casadi import SX
 from flowsheet.compiler import graphs
 from flowsheet.compiler.names import find, name_of, several
 from flowsheet.compiler.ode import rate_columns
-from flowsheet.compiler.pipeline import Compiled
+from flowsheet.compiler.pipeline import Compiled, collector_paused
 from flowsheet.compiler.recipes import RecipeParts, recipes
 from flowsheet.compiler.symbolic import (
     Floats,
@@ -109,7 +109,8 @@ class System:
         if (found := cache.get(key)) is None:
             if len(cache) >= MOST_CACHED.get(family, 64):
                 cache.pop(next(iter(cache)), None)
-            found = cache[key] = build()
+            with collector_paused():
+                found = cache[key] = build()
         return found
 
     def slot(self, key: Any) -> int:

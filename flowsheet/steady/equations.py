@@ -103,28 +103,37 @@ def is_isolated(equations: ImplicitFunction, args: Floats, search: SearchSpace) 
 
 @np.errstate(all="ignore")
 def pseudo_transient(
-    equations: ImplicitFunction, args: Floats, search: SearchSpace, steps: int
+    equations: ImplicitFunction, args: Floats, search: SearchSpace, steps: int, rough: bool = False
 ) -> bool:
-    """Pseudo-transient continuation: implicit Euler steps that lengthen until they are Newton's."""
+    """Pseudo-transient continuation: implicit Euler steps that lengthen until they are Newton's.
+
+    A `rough` one at first heeds the mean error, and only by and by the largest. So it needs no
+    step for each cell that a front passes on its way along a chain.
+    """
     free, residual = search.free, attempt(equations, args)
     if residual is None:
         return False
     speed = np.max(np.abs(residual) / (np.abs(args[free]) + search.sizes))
     dt = 1e-3 / max(speed, 1e-300)
-    for _ in range(steps):
+    for taken in range(steps):
+        care = 1.04 ** min(max(taken - 50, 0), 1000)
         current, jacobian = args[free], finite(equations.jacobian(args, free))
         sizes = np.abs(current) + search.sizes
         for _ in range(40):
             solve = factor(
                 minus_diagonal(jacobian, np.full(len(free), 1 / dt)), search.in_bands(args, sizes)
             ).solve
-            trial = args.copy()
-            trial[free] = search.inside(current, current - solve(residual))
+            trial, step = args.copy(), -solve(residual)
+            step = np.clip(step, -0.49 * sizes, 0.49 * sizes) if rough else step
+            trial[free] = search.inside(current, current + step)
             moved = trial[free] - current
             following = attempt_nearby(equations, trial)
             if following is not None:
                 # How far the linearised step is from the implicit Euler step that it stands for.
-                defect = np.max(np.abs(solve(following - moved / dt)) / sizes)
+                defects = np.abs(solve(following - moved / dt)) / sizes
+                defect = min(
+                    defects.max(), care * np.minimum(defects, 1).mean() if rough else np.inf
+                )
                 if defect < 0.02 and np.max(np.abs(moved) / sizes) < 0.5:
                     break
             dt /= 4

@@ -25,6 +25,7 @@ from flowsheet.steady.equations import (
 )
 
 LARGEST_TESTED = 200  # states up to which an unstable answer prompts a look for a stable one
+MANY_STATES = 1000  # beyond which it takes too long to follow a front through every cell
 SCATTERED = 16
 TRACE = 1e-12  # of the largest of its kind, below which a state counts as washed out
 FEW_STATES = 6  # up to which a search has to fail within seconds
@@ -51,6 +52,11 @@ class Roots:
         if not count:
             return
         creep = partial(pseudo_transient, steps=200 + 10 * count)
+        if count > MANY_STATES:
+            # Rough steps may end on a saddle, which careful ones leave after a push.
+            for args in self._by(partial(creep, rough=True), [near], 1000):
+                args[search.free] = search.inside(args[search.free], 1.01 * args[search.free])
+                yield from self._by(creep, [args], 1000)
         yield from self._by(creep, [near], 5000)
         yield from self._by(self._in_time, [start], 8000)
         if self.unstable:

@@ -7,6 +7,8 @@ from plants import RHO_G, alone, line, sketched
 from pytest import approx
 
 import units as u
+from benchmarks import problem
+from examples import cascade
 from flowsheet import Equation, FlowsheetWarning, SolveError, der
 from flowsheet.numeric import effort
 
@@ -157,3 +159,14 @@ def drifting():
 def test_the_advice_suits_the_plant(plant, words):
     with pytest.raises(SolveError, match=words):
         plant().compile().steady_state()
+
+
+def test_a_long_cascade_comes_to_rest_with_its_ignition_front_in_a_stable_place():
+    stages = 400
+    point = cascade.build(stages).steady_state()
+    names = [n for i in range(1, stages + 1) for n in (f"r{i}.c[A]", f"r{i}.T", f"j{i}.T")]
+    x, u = np.array([point[name] for name in names]), np.array([1000, 350, 300.0])
+    assert problem.rates(x, u) == approx(0, abs=1e-6)
+    nudged = (problem.rates(x + 1e-5 * np.eye(1, len(x), k)[0], u) for k in range(150))
+    front = np.array([rates[:150] for rates in nudged]).T / 1e-5
+    assert np.linalg.eigvals(front).real.max() < 0

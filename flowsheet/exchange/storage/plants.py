@@ -173,7 +173,7 @@ def _flat(fields: Mapping[str, Any]) -> Flat:
             for name, targets, at_start, listed, is_sampling, clocks in fields["events"]
         ),
         guessed=tuple(fields["guessed"]),
-        equalities=tuple(map(tuple, fields["equalities"].tolist())),
+        equalities=fields["equalities"].astype(np.intp).reshape(-1, 3),
         drives=dict(fields["drives"]),
         synonyms=fields["synonyms"],
         shared=range(*fields["shared"]),

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import casadi
@@ -246,6 +248,24 @@ class Model:
         return nonlinear.to_control(
             self._system, start_arguments(self._system, None, values, strict=False)
         )
+
+    def to_fmu(
+        self,
+        path: str | PathLike[str],
+        *,
+        version: int = 2,
+        start: Values | None = None,
+        values: Values | None = None,
+        platforms: str | Iterable[str] = (),
+    ) -> Path:
+        """Write a co-simulation FMU, of FMI 2 or 3, that starts as `simulate` would.
+
+        It holds this platform's binary, and the sources. With the package `ziglang`, `platforms`
+        adds the binaries for "windows", "macos", "linux" or "all".
+        """
+        from flowsheet.exchange.fmu.export import to_fmu
+
+        return to_fmu(self._system, path, version, start, values, platforms)
 
     def __repr__(self) -> str:
         groups = ("states", "inputs", "disturbances", "outputs")

@@ -23,6 +23,7 @@ AGAINST_THE_FLOW = {
     ("flowsheet.errors", "flowsheet.show.spelling"),
     ("flowsheet.numeric.point", "flowsheet.linear.stability"),
     ("flowsheet.model", "flowsheet.exchange.nonlinear"),
+    ("flowsheet.model", "flowsheet.exchange.fmu.export"),
     ("flowsheet.display.report.batch", "flowsheet.model"),
     *(
         (f"flowsheet.display.report.{file}", f"flowsheet.{whole}")

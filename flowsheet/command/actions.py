@@ -94,6 +94,21 @@ def report(target: str, output: Path | None, measures: Sequence[str] | None) -> 
     return 0 if found.ok else 1
 
 
+def export(
+    target: str, output: Path | None, version: int, platforms: Sequence[str], steady: bool
+) -> int:
+    """Write a plant as a co-simulation FMU, for Simulink and other tools."""
+    path = locate(target)
+    (*_, plant), _ = _load(path)
+    model = plant.compile() if isinstance(plant, Flowsheet) else plant
+    start = model.steady_state() if steady else None
+    file = model.to_fmu(
+        output or f"{path.stem}.fmu", version=version, start=start, platforms=platforms
+    )
+    print(f"Wrote {model.name} to {file.absolute()}, in FMI {version}.0")
+    return 0
+
+
 def _load(path: Path) -> tuple[list[Model | Flowsheet], Sequence[str]]:
     """A file's plants and measures, with none of a script's own printing or windows."""
     import matplotlib

@@ -19,6 +19,7 @@ ACTIONS = {
     "check": actions.check,
     "copy": actions.copy,
     "report": actions.report,
+    "export": actions.export,
 }
 
 
@@ -64,7 +65,7 @@ def _parser() -> argparse.ArgumentParser:
         name: commands.add_parser(name, help=action.__doc__, description=action.__doc__)
         for name, action in ACTIONS.items()
     }
-    for name in "run", "check", "report":
+    for name in "run", "check", "report", "export":
         sub[name].add_argument("target", metavar="NAME_OR_FILE", help="an example or a Python file")
         sub[name].add_argument(
             "--traceback", action="store_true", help="on an error, show Python's whole traceback"
@@ -80,6 +81,20 @@ def _parser() -> argparse.ArgumentParser:
         nargs="+",
         help="such as: min degC L/min (default: the file's MEASURES, or else SI)",
     )
+    sub["export"].add_argument(
+        "-o", "--output", metavar="FILE.fmu", type=Path, help="default: NAME.fmu"
+    )
+    sub["export"].add_argument(
+        "--version", "--fmi", type=int, choices=(2, 3), default=2, help="of FMI (default: 2)"
+    )
+    sub["export"].add_argument(
+        "--platforms",
+        metavar="NAME",
+        nargs="+",
+        default=(),
+        help="add binaries for: windows macos linux all (this needs the package ziglang)",
+    )
+    sub["export"].add_argument("--steady", action="store_true", help="start at the steady state")
     return parser
 
 

@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from casadi import DM
 
-from flowsheet.compiler.symbolic import Floats, Indices, holds, pick, stack
+from flowsheet.compiler.symbolic import Floats, Indices, holds, pick, scalars, stack
 from flowsheet.errors import SolveError, listing
-from flowsheet.language.quantity import amount
+from flowsheet.language.quantity import Quantity, amount
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.matrices import finite
 from flowsheet.numeric.newton import term_sizes
@@ -32,20 +32,35 @@ class Tolerances(NamedTuple):
     def near(cls, system: System, args: Floats, rtol: float) -> Tolerances:
         """Absolute tolerances that follow each quantity's scale."""
         own, typical = system.scales(args)
-        atol, watched = 0.01 * rtol * own, 0.01 * rtol * typical
-        # A stagnant pipe's flow is no scale for itself: the pressures' roundoff moves it by more.
-        flows = system.cached("flow states", None, lambda: _flow_states(system))
-        atol[flows] = np.maximum(atol[flows], STAGNANT * watched[flows])
-        return cls(rtol, atol, watched)
+        own = np.maximum(own, least_shares(system) * typical)
+        return cls(rtol, 0.01 * rtol * own, 0.01 * rtol * typical)
 
     def widened(self) -> Tolerances:
         """For a point of a run, which may have stopped on the very edge of what is allowed."""
         return Tolerances(2 * self.rtol, self.atol, 2 * self.watched)
 
 
-def _flow_states(system: System) -> Indices:
-    slots = system.slots_at(system.states)
-    return np.array([slot for slot in slots if system.measures[slot] == "m^3/s"], dtype=np.intp)
+def least_shares(system: System) -> Floats:
+    """By slot, the share of its typical size below which a tolerance does not follow its own.
+
+    A stagnant pipe's flow is no scale for itself: the pressures' roundoff moves it by more.
+    """
+
+    def build() -> Floats:
+        shares, slots = np.zeros(len(system.position)), system.slots_at(system.states).tolist()
+        shares[[slot for slot in slots if system.measures[slot] == "m^3/s"]] = STAGNANT
+        return shares
+
+    return system.cached("least shares", None, build)
+
+
+class Bound(NamedTuple):
+    """A variable's lower or upper limit, with the `quantity` that declares it."""
+
+    slot: int
+    is_lower: bool
+    quantity: Quantity
+    advice: str
 
 
 class Limits:
@@ -118,18 +133,25 @@ class Limits:
             return int(stated[0])
         return int(margins[np.argmax(self._system.position[self._slots[margins]] > 0)])
 
-    def explain(self, margin: int, args: Floats, *, crossing: bool = False) -> str:
-        """What is wrong at `args`, where a margin is broken, or is just `crossing` zero."""
+    def source(self, margin: int) -> Bound | str:
+        """The bound that a margin is of, or else what to say of the stated limit that it is."""
         system = self._system
         if margin >= len(self._slots):
             label = system.flat.labels.margins[margin - len(self._slots)]
             return f"`{label.name}` is broken: {label.reason}"
         slot, is_lower = int(self._slots[margin]), margin < self._lower_count
         binding = (lambda q: q.low) if is_lower else (lambda q: -q.high)
-        quantity = max(system.members(slot), key=binding)
-        limit = quantity.breach(-np.inf if is_lower else np.inf)
         roles = (member.role for member in system.members(slot) if is_lower)
         advice = next((f" {role.if_too_low}" for role in roles if role and role.if_too_low), "")
+        return Bound(slot, is_lower, max(system.members(slot), key=binding), advice)
+
+    def explain(self, margin: int, args: Floats, *, crossing: bool = False) -> str:
+        """What is wrong at `args`, where a margin is broken, or is just `crossing` zero."""
+        system = self._system
+        if isinstance(bound := self.source(margin), str):
+            return bound
+        slot, is_lower, quantity, advice = bound
+        limit = quantity.breach(-np.inf if is_lower else np.inf)
         if crossing:
             verb = "falls below" if is_lower else "rises above"
             cause = self._cause(slot, args, is_lower)
@@ -147,8 +169,10 @@ class Limits:
         row = system.ode.solution.row_of[int(system.rate_slots[rows[0]]) - system.constant_count]
         values = system.everything(args)
         terms = [
-            f"`{_familiar(system, other)}` = {amount(values[other], system.measures[other])}"
-            for other in system.constant_count + residuals.incidence[[row]].indices
+            f"`{system.name(other)}` = {amount(values[other], system.measures[other])}"
+            for other in familiar(
+                system, system.constant_count + residuals.incidence[[row]].indices
+            )
             if other != slot and system.members(other) and values[other]
         ]
         verb = "takes out more than is there" if is_lower else "puts in more than fits"
@@ -211,8 +235,12 @@ def _needing_no_more_loops(system: System, slots: Indices) -> Indices:
     return np.asarray(slots[~waiting])
 
 
-def _familiar(system: System, slot: int) -> str:
-    """The name of the parameter that a slot merely repeats, or else its own."""
-    value = system.ode.slots[int(slot)]
-    source = system.flat.identities.get(value.element_hash())
-    return system.name(slot) if source is None else system.flat.quantities[source].name
+def familiar(system: System, slots: Indices) -> Indices:
+    """For each slot, that of the parameter which it merely repeats, or else itself."""
+    places = (
+        system.identities.get(x.element_hash(), 0) for x in scalars(pick(system.ode.slots, slots))
+    )
+    pairs = zip(slots.tolist(), places, strict=True)
+    return np.array(
+        [k - 1 if 0 < k <= system.constant_count else slot for slot, k in pairs], np.intp
+    )

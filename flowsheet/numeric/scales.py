@@ -29,13 +29,13 @@ class NominalValues:
 
     def __init__(self, measures: Sequence[str], declared: Floats, constant_count: int) -> None:
         numbers = {measure: k for k, measure in enumerate(dict.fromkeys(["", *measures]))}
-        self._group = np.array([numbers[measure] for measure in measures], dtype=np.intp)
+        self.group = np.array([numbers[measure] for measure in measures], dtype=np.intp)
         self._count, self._constants = len(numbers), constant_count
-        self._declared = declared
+        self.declared = declared
 
     def scales(self, slots: Indices, values: Floats) -> Scales:
         """The scales when some slots have the given values."""
-        group, declared, constants = self._group, self._declared, self._constants
+        group, declared, constants = self.group, self.declared, self._constants
         sizes = np.zeros(len(group))
         sizes[slots] = np.abs(values)
         sizes[constants:] *= sizes[constants:] > NOTHING
@@ -55,5 +55,5 @@ class NominalValues:
 
     def _extreme(self, choose: np.ufunc, values: Floats, initial: float) -> Floats:
         result = np.full(self._count, float(initial))
-        choose.at(result, self._group, values)
+        choose.at(result, self.group, values)
         return result

@@ -66,16 +66,17 @@ def better_states(system: System, args: Floats, least: float = ILL_CONDITIONED) 
     )
 
 
+def removed_unknowns(system: System) -> list[int]:
+    """The would-be states that the differentiated constraints determine."""
+    constrained, states = system.compiled.constraints.unknowns, {*system.ode.solution.states}
+    return [k for k in constrained.tolist() if system.dae.unknowns[k].dynamic and k not in states]
+
+
 def _amplification(system: System, args: Floats, sizes: Floats) -> float:
     """How far a removed state moves, at most, for each unit that a chosen one does."""
     found, residuals = system.compiled.constraints, system.ode.residuals
     count = system.constant_count
-    removed = [
-        k
-        for k in found.unknowns.tolist()
-        if residuals.dae.unknowns[k].dynamic
-        if k not in system.ode.solution.states
-    ]
+    removed = removed_unknowns(system)
     moves = dense(system.slot_function(count + k for k in removed).jacobian(args, system.states))
     chosen = [residuals.columns[column][0] for column in system.ode.solution.states]
     # Only like is compared with like: a velocity may well depend strongly on a position.

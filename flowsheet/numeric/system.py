@@ -206,7 +206,7 @@ class System:
 
     def scales(self, args: Floats) -> Scales:
         """The size of each slot, near `args`."""
-        return self._nominals.scales(self.argument_slots, args[1:])
+        return self.nominals.scales(self.argument_slots, args[1:])
 
     def search(self, free: Indices, args: Floats) -> SearchSpace:
         """The search for some arguments, near `args`."""
@@ -261,7 +261,8 @@ class System:
         return needs
 
     @cached_property
-    def _nominals(self) -> NominalValues:
+    def nominals(self) -> NominalValues:
+        """What is known of the slots' sizes before any call."""
         declared = np.zeros(len(self.position))
         for slot, unknown in enumerate(self.dae.unknowns, self.constant_count):
             fallback = self.flat.quantities[unknown.members[0]].guess if unknown.members else 0

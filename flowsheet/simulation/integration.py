@@ -225,7 +225,7 @@ class Integration:
         system, (rtol, atol, watched) = self.system, self.tolerances
         atol, watched = (np.append(1, x[system.argument_slots]) for x in (atol, watched))
         longest = self._schedule.longest_step
-        if self._tables.reads_time:
+        if self._tables.reads_time and self._span:
             longest = min(longest, self._span / PARTS_OF_A_RUN)
         return {
             "atol": np.maximum(atol, 1e-280),

@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import os
-import shutil
-import uuid
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from flowsheet.compiler.pipeline import collector_paused
 from flowsheet.errors import ModelError
+from flowsheet.exchange.paths import as_path, replacing
 from flowsheet.exchange.storage import archive
 from flowsheet.exchange.storage.compressed import unpacked
 from flowsheet.exchange.storage.refusals import UnreadableError, refuse_large
@@ -23,11 +20,11 @@ def save(path: str | os.PathLike[str], item: Any) -> None:
 
     If the saving fails, a file that was there stays as it was.
     """
-    target = _path(path, "save(path, item)")
+    target = as_path(path, "save(path, item)")
     with collector_paused():
         contents, numbers = encode(item)
     try:
-        with _replacing(Path(os.path.realpath(target))) as file:
+        with replacing(Path(os.path.realpath(target))) as file:
             archive.write(file, contents, numbers)
     except OSError as error:
         raise ModelError(f"`{target}` cannot be written: {error.strerror or error}.") from error
@@ -37,7 +34,7 @@ def save(path: str | os.PathLike[str], item: Any) -> None:
 
 def load(path: str | os.PathLike[str]) -> Any:
     """What `save` stored, or what the first release pickled. No code is run from the file."""
-    source = _path(path, "load(path)")
+    source = as_path(path, "load(path)")
     try:
         if source.exists() and not source.is_file():
             raise OSError("it is not a file")
@@ -65,31 +62,3 @@ def _read(file: BinaryIO) -> Any:
     from flowsheet.exchange.storage.format1.migration import migrate
 
     return migrate(file)
-
-
-def _path(path: Any, call: str) -> Path:
-    if not isinstance(path, str | os.PathLike) or "\0" in str(path):
-        raise ModelError(
-            f"The first argument of `{call}` is the name of a file, but it is a "
-            f"`{type(path).__name__}`" + (" with a null character." if "\0" in str(path) else ".")
-        )
-    return Path(path).expanduser()
-
-
-@contextmanager
-def _replacing(target: Path) -> Iterator[BinaryIO]:
-    """A new file that takes the target's place only once it is whole and on the disk."""
-    if target.exists() and not (target.is_file() and os.access(target, os.W_OK)):
-        raise OSError("it is read-only" if target.is_file() else "it is not a file")
-    draft = target.with_name(f".{uuid.uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            yield file
-            file.flush()
-            os.fsync(file.fileno())
-        with suppress(OSError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
-    finally:
-        with suppress(OSError):
-            draft.unlink()

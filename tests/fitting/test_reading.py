@@ -150,7 +150,15 @@ def test_encodings(read, encoding, time, heading):
     [
         *((text, 275.15) for text in ("T [C]", "temp_c", "T_degC", "T °C", "T (Â°C)", "T (?C)")),
         *((text, 2 / 3600) for text in ("F (M3/H)", "F [KG/HR]", "flow_m3h", "F, m³/h")),
-        *(("p (barg)", 301325), ("p_bar", 2e5), ("Level (in)", 0.0508), ("Valve %", 0.02)),
+        *(
+            ("p (barg)", 301325),
+            ("p_bar", 2e5),
+            ("p/bar", 2e5),
+            ("T (deg. C)", 275.15),
+            ("x [wt%]", 0.02),
+            ("Level (in)", 0.0508),
+            ("Valve %", 0.02),
+        ),
         *(("r1.c[A] (mol/L)", 2000), ("T (top) [K]", 2), ("P (MW)", 2e6), ("P (mW)", 2e-3)),
         *((text, 2) for text in ("r1.c[C]", "r1.c[h]", "T (PV)", "T (R1)", "F_in", "T_C", "T_h")),
         *((text, 2) for text in ("x (pH)", "x [-]", "x_bar", "tank.p_bar", "Conc (C)", "T (min)")),
@@ -225,6 +233,24 @@ def test_no_headings_lose_no_row(read):
     assert_allclose(
         [data.t, data["x"], data["y"]], [[0, 1800, 3600], [nan, 2, 3], [5e-3, 6e-3, 7e-3]]
     )
+
+
+@pytest.mark.parametrize(
+    ("text", "t", "columns"),
+    [
+        ("Dauer;x¶0;1¶10;2", [0, 10], {"Dauer": [0, 10], "x": [1, 2]}),
+        (",0,1¶0,0.0,1.5¶1,0.5,2.5", [0, 0.5], {"1": [1.5, 2.5]}),
+        ("t x y¶0 1 5¶2 I/O Timeout 6", [0, 2], {"x": [1, nan], "y": [5, 6]}),
+        ("Time,Name,x¶0,Bob,1¶2,Bob,2¶3,Ann,3", [0, 2, 3], {"x": [1, 2, 3]}),
+        ("t,A,,B,¶,x,y,x,y¶5,1,2,3,4", [5], {"A x": [1], "A y": [2], "B x": [3], "B y": [4]}),
+        ("t,x¶0,1¶2,3¶¶Tag,Min,Max¶x,1,3", [0, 2], {"x": [1, 3]}),
+        ("t,x¶0,1¶Date,tomorrow¶2,3", [0, 2], {"x": [1, 3]}),
+    ],
+)
+def test_tables_that_look_like_others(read, text, t, columns):
+    data = read(text)
+    assert data.t.tolist() == t
+    np.testing.assert_equal({name: data[name] for name in columns}, columns)
 
 
 def test_steady_rows_have_no_time(read):

@@ -25,7 +25,7 @@ Mask = NDArray[np.bool_]
 EMPTY, NUMBER, STAMP, WORD = range(4)
 MOST_CELLS = 50_000_000
 
-_BLOCK = 20_000
+_BLOCK = 500  # rows; more would outlive a collection of garbage, and be swept again and again
 _TEXT = np.dtypes.StringDType()
 _MASKED = str.maketrans("012345678", "9" * 9)
 _PLAINER = str.maketrans(

@@ -73,15 +73,15 @@ def tags_as_channels(
             return False, False, False
         wordy = 2 * column.count(WORD) > len(table.numbers)
         cells = [column.text(row) for row in range(min(len(table.numbers), 200))]
-        few = len(set(cells)) < len(cells)
+        few, like_tags = len(set(cells)) < len(cells), all(map(_TAG.fullmatch, cells))
         times = table.columns[clock].texts[:200]
         again = len({table.columns[clock].text(row) for row in range(len(times))}) <= 0.75 * len(
             times
         )
         return (
             wordy and any((column.texts == key).any() for key in asked),
-            bool(words.TAG.match(names[k])) and (wordy or bool(valued)),
-            wordy and few and unnamed and (again or all(map(_TAG.fullmatch, cells))),
+            bool(words.TAG.match(names[k])) and (bool(valued) or (wordy and (again or like_tags))),
+            wordy and few and unnamed and (again or (like_tags and not wanted)),
         )
 
     tag = max(others, key=merit)

@@ -6,6 +6,7 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from flowsheet.fitting.reading import words
 from flowsheet.fitting.reading.cells import NUMBER, STAMP, Column, Sheet, kind
 
 _SEPARATORS = "\t", ";", ",", "|", " "
-_LONGEST_CELL = 20  # lines
+_LONGEST_CELL, _BLOCK = 20, 200  # lines
 _CONTROLS = re.compile("\x1b\\[[0-9;]*m|[\0\x1a\ufeff]")
 _MONITOR = re.compile(r"^(\d\d:\d\d:\d\d[.:]\d+) -> ?", re.MULTILINE)  # Arduino's serial monitor
 _LABELLED = re.compile(
@@ -51,7 +52,7 @@ def sheet_of_text(text: str) -> Sheet:
         sample = _sample(lines)
     width = _usual_width(sample, separator)
     numbers = np.arange(1, len(lines) + 1)
-    if '"' in text and separator != " ":
+    if '"' in text and separator != " " and any(line.count('"') % 2 for line in lines):
         lines, starts = _records(lines, separator, width)
         numbers = np.array(starts)
     sheet = Sheet.of(_split(lines, separator, width))
@@ -103,21 +104,32 @@ def _is_padded_with_tabs(sample: list[str]) -> bool:
 
 
 def _usual_width(sample: list[str], separator: str) -> int:
-    rows = [
-        row for row in _split(sample, separator, 0) if any(_is_value(c.strip()) for c in row[:12])
-    ]
-    counts = Counter(map(len, rows))
-    return max(counts, key=lambda width: counts[width] * width, default=1)
+    """The width of the rows that hold most of the values."""
+    counts = Counter[int]()
+    for row in _split(sample, separator, 0):
+        counts[len(row)] += sum(_is_value(cell.strip()) for cell in row[:12])
+    return max(counts, key=counts.__getitem__, default=1)
 
 
 def _split(lines: list[str], separator: str, width: int) -> Iterator[Sequence[str]]:
-    for line in lines:
-        if separator == " ":
-            yield _spaced(line, width)
-        elif '"' not in line or len(line) > csv.field_size_limit():
-            yield line.split(separator)
-        else:
-            yield next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    if separator == " ":
+        yield from (_spaced(line, width) for line in lines)
+        return
+    for start in range(0, len(lines), _BLOCK):
+        block = lines[start : start + _BLOCK]
+        if '"' not in "".join(block) or max(map(len, block)) > csv.field_size_limit():
+            yield from [line.split(separator) for line in block]
+        elif len(rows := _quoted(block, separator)) == len(block):
+            yield from rows
+        else:  # a quote was left open
+            yield from (_quoted([line], separator)[0] for line in block)
+
+
+def _quoted(lines: list[str], separator: str) -> list[list[str]]:
+    try:
+        return list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
+    except csv.Error:  # the open quote made a cell that is too long
+        return []
 
 
 def _spaced(line: str, width: int) -> list[str]:
@@ -129,6 +141,10 @@ def _spaced(line: str, width: int) -> list[str]:
         cells = _SPACED_CELL.findall(line)
     if len(cells) == width + 1 and words.TIME.match(both := " ".join(cells[:2])):
         cells[:2] = [both]  # "Date Time", above a stamp
+    if len(cells) > width > 1 and any(map(_is_value, cells)):
+        runs = [(is_value, list(run)) for is_value, run in groupby(cells, _is_value)]
+        joined = [cell for is_value, run in runs for cell in (run if is_value else [" ".join(run)])]
+        cells = joined if len(joined) == width else cells
     return [cell.strip('"') for cell in cells]
 
 

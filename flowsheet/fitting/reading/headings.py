@@ -61,12 +61,15 @@ _CYRILLIC = dict(
 _RESPELLINGS = [
     (re.compile(pattern), replacement)
     for pattern, replacement in [
-        (r"^(?:Â°|[?\ufffd*ø¡]|ï¿½|(?i:deg(?:rees?)?|grad|gr)[ ._]?)([CFK])$", r"°\1"),
+        (r"^(?:Â°|[?\ufffd*ø¡]|ï¿½|(?i:deg(?:rees?)?|grad|gr)[ ._]*)([CFK])$", r"°\1"),
+        (r"^(?i:wt|mass|gew)[-. ]*%$", "% w/w"),
+        (r"^(?i:vol)[-. ]*%$", "% v/v"),
+        (r"^(?i:mole?)[-. ]*%$", "%"),
         (r"^°[Сс]$", "°C"),  # the Cyrillic letter
         (r"^°K$", "K"),
         (r"[а-яА-Я]+", lambda word: _CYRILLIC.get(word[0], word[0])),
         (r"Â(?=[°µ²³])", ""),
-        (r"^% ?(?i:rh|r\.?f\.?|open|full)$|^(?i:rh) ?%$", "%"),
+        (r"^% ?(?i:rh|r\.?f\.?|open|full|level|span)$|^(?i:rh) ?%$", "%"),
         (r"(?<=/)(?:H|S|D)\b|\bT(?=/)|\bM(?=[23²³]|/[SH]\b)|^G(?=/L)", lambda x: x[0].lower()),
         (r"^ML(?=/MIN)", "mL"),
         (r"^(m3|kg|[lL])_?(?:per_)?(h|hr|s|min)$|^(t|mol|mg|g)_(?:per_)?(h|s|L|l)$", r"\1\3/\2\4"),
@@ -154,7 +157,7 @@ def headings_of(rows: Sequence[Sequence[str]], main: int, width: int) -> list[He
         if not heading.is_time and any(parsed(other).is_time for other in texts) and k == 0:
             heading = next(h for h in map(parsed, texts) if h.is_time)  # under "Tag name"
         for other in map(parsed, (row[k] for j, row in others if j > main and row is not stated)):
-            if other.measure and not heading.measure:
+            if other.measure and not heading.measure and (heading.is_time or not other.is_time):
                 heading = replace(heading, measure=other.measure)
         if stated and stated[k] and not words.UNITS.match(stated[k]):
             heading = _with_measure(heading, stated[k])
@@ -213,7 +216,11 @@ def _unbracketed(text: str) -> Heading | None:
         stem = bare[: found.start(1)]
         measure = measure_of(found[1].upper() if len(found[1]) == 1 else found[1])
         if measure and not re.fullmatch("[^pP]_bar|.*_Pa", bare[:5] if len(stem) < 3 else ""):
-            return Heading(text, text if stem.endswith("_") else stem.strip(" ,") or text, measure)
+            return Heading(text, text if stem.endswith("_") else stem.strip(" ,-") or text, measure)
+    stem, _, below = bare.partition("/")  # a quantity over its measure, as in p/bar
+    plausible = below in ("m", "W") or (len(below) > 1 and not below.isupper())
+    if plausible and (measure := measure_of(below)) and below.lower() not in words.SPANS:
+        return None if below == "in" else Heading(text, stem.strip() or text, measure)
     return None
 
 

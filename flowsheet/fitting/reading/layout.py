@@ -98,7 +98,10 @@ class _Layout:
                 continue
             timed = any(map(_names_time, known))
             apart = not self.filled[row - 1].any() or not self.is_usual[first:row].any()
-            if not (_names_time(texts) or (apart and not timed)):
+            again = any(texts[self.anchor] in other for other in known)
+            if not (
+                (_names_time(texts) and (apart or again or not timed)) or (apart and not timed)
+            ):
                 continue
             before, after = self.is_data[first:row].sum(), self.is_data[row:].sum()
             if self.is_usual[first:row].any() and (before > _FEW or after <= before or timed):
@@ -164,7 +167,7 @@ class _Layout:
     def _main(self, head: list[int]) -> int:
         """Which of the rows above the data has the columns' names."""
 
-        def merit(k: int) -> tuple[bool, bool, bool, int, int]:
+        def merit(k: int) -> tuple[int, ...]:
             texts = self._texts(head[k])
             names = {text for text, used in zip(texts, self.beside, strict=True) if used and text}
             varied = len(names) >= min(2, self.beside.sum()) and not all(
@@ -175,7 +178,8 @@ class _Layout:
             place = -k if self.used.sum() > 2 else k
             measures = is_measures(texts, below=k > 0)
             varied = varied or self.beside.sum() == 1
-            return not measures, bool(varied), _names_time(texts), int(count), place
+            full = 3 * self.filled[head[k], self.beside].sum() > 2 * self.beside.sum()
+            return not measures, bool(varied), bool(full), _names_time(texts), int(count), place
 
         return max(range(len(head)), key=merit, default=0)
 

@@ -57,8 +57,11 @@ def numbers_of(table: Table, place: int, measure: str = "") -> tuple[Floats, str
         if (mark or decimal) == "." and _PLAIN.fullmatch(example) and example.count(".") < 2:
             values[rows] = texts.astype(float)
             continue
-        plain, part = _DIGITS[mark or decimal], slice(*digits)
-        values[rows] = [sign * float(text[part].translate(plain)) for text in texts.tolist()]
+        part = slice(*digits)
+        plain = "\n".join([text[part] for text in texts.tolist()]).translate(
+            _DIGITS[mark or decimal]
+        )
+        values[rows] = sign * np.fromiter(map(float, plain.split("\n")), float, len(rows))
         if own and own != common:
             values[rows] = _restated(values[rows], own, common, table.cell(place, rows[0]))
     if column.measure and column.measure != common:
@@ -95,7 +98,7 @@ def holds_numbers(column: Column) -> bool:
     """Whether a column is of readings, and not of remarks with a number among them."""
     numbers = column.count(NUMBER)
     texts = {text for text, _ in column.by_shape(WORD)} if numbers < column.count(WORD) else ()
-    return holds_states(column) or (numbers > 0 and len(texts) <= max(numbers, 3))
+    return holds_states(column) or (numbers > 0 and len(texts) <= max(numbers, 20))
 
 
 def holds_states(column: Column) -> bool:

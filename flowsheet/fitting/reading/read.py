@@ -91,7 +91,9 @@ def _from_file(path: Path, request: Request) -> Selection:
                 raise
     if not found:
         raise failures[0]
+    # A sheet of settings has no times, or hardly any rows.
     found = [selection for selection in found if selection.clocks] or found
+    found = [selection for selection in found if len(selection.table.numbers) > 1] or found
     if len(found) > 1:
         names = [sheet.name for sheet in sheets if any(s.table.name == sheet.name for s in found)]
         raise ModelError(

@@ -17,12 +17,13 @@ from flowsheet.fitting.reading.channels import (
     columns_as_channels,
     tags_as_channels,
 )
-from flowsheet.fitting.reading.clock import companions, read_times, time_columns
+from flowsheet.fitting.reading.clock import companions, counts_rows, is_guess, time_columns
 from flowsheet.fitting.reading.headings import aside
 from flowsheet.fitting.reading.numerals import holds_numbers, readings_of
 from flowsheet.fitting.reading.order import Series, in_order, note_lost_hour, on_one_clock
 from flowsheet.fitting.reading.request import Pick, Request
 from flowsheet.fitting.reading.table import Table, find, matches, named_rows
+from flowsheet.fitting.reading.times import read_times
 from flowsheet.measures.catalogue import read
 
 
@@ -51,6 +52,10 @@ class Selection:
         if request.columns:
             self.picked = self._asked(channels)
         else:
+            if request.time is None and len(timing) == 1 and is_guess(table, self.clocks[0]):
+                timing = set()  # so that a wrong guess loses no column
+            if not table.headings[0].text and counts_rows(table, 0):
+                timing.add(0)
             self.picked = self._all([c for c in channels if c.place not in timing])
 
     def data(self, name: str) -> Data:
@@ -69,11 +74,15 @@ class Selection:
                 notes.append(
                     "No column is plainly the time, so the rows have none. `time=` picks one."
                 )
-        columns = {key: columns[key] for key in self.picked}
+        # A column may have had its only numbers in rows that were skipped.
+        kept = [key for key in self.picked if not np.isnan(columns[key]).all()]
+        kept = kept if kept and not self.request.columns else list(self.picked)
+        columns, measures = {k: columns[k] for k in kept}, {k: measures[k] for k in kept}
         data = Data(t, columns, measures=measures, notes=list(dict.fromkeys(notes)), name=name)
-        for key, channel in self.picked.items() if not self.request.columns else ():
-            spellings = channel.heading.text, channel.heading.name
-            data._aliases |= {text: key for text in spellings if text and text not in data._aliases}
+        texts = Counter(channel.heading.text for channel in self.picked.values())
+        for key in kept if not self.request.columns else ():
+            if texts[text := self.picked[key].heading.text] == 1 and text:
+                data._aliases[text] = key
         return data
 
     def _note_tags(self, tags: list[Channel]) -> None:
@@ -134,6 +143,10 @@ class Selection:
         given = request.time.measure if request.time else ""
         clocks = [k for k in self.clocks if any(c.clock == k for c in self.picked.values())]
         read = {k: read_times(table, k, given, request.dayfirst) for k in clocks}
+        for clock in (k for k, (instants, _) in read.items() if np.isnan(instants.seconds).all()):
+            raise ModelError(
+                f"No row has a time in {table.label(clock)}. Pick another with `time=`."
+            )
         starts = [
             min(zip(seconds[first], fractions[first], strict=True))
             for (seconds, fractions, _), stamped in read.values()
@@ -146,11 +159,11 @@ class Selection:
             t = np.round(t, 9) if starts else t
             names = [name for name, channel in self.picked.items() if channel.clock == clock]
             timed = self._timed_rows(t, clock, names)
+            place = companions(table, clock).get("clock", clock)
             for own in [[name] for name in names] if self.is_long else [names]:
                 tagged = self.picked[own[0]].rows
                 rows = timed if tagged is None else tagged[~np.isnan(t[tagged])]
-                part, place = table.take(rows), companions(table, clock).get("clock", clock)
-                part = replace(part, whole=table) if self.is_long else part
+                part = replace(table.take(rows), whole=table if self.is_long else None)
                 values = np.array([self._readings(part, name, measures) for name in own])
                 of = f" of `{self.picked[own[0]].heading.text}`" * self.is_long
                 parts.append(in_order(Series(t[rows], own, values), part, place, of))

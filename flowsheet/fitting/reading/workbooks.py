@@ -18,6 +18,7 @@ from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 from flowsheet.fitting.reading.cells import Sheet, refuse_many
 from flowsheet.fitting.reading.delimited import sheet_of_text
 
+_UNSPLIT = re.compile(r"[0-9][,;\t] ?-?[0-9]")  # a line of CSV in a single cell
 _PERCENT_FORMATS = {"9", "10"}  # of those that Excel has built in
 
 
@@ -53,10 +54,11 @@ def _sheet(book: CalamineWorkbook, name: str, data: bytes) -> Sheet:
     # The iterator begins at the sheet's first row, but at its first column that is in use.
     rows = (list(map(plain_cell, row)) for row in source.iter_rows()) if source.start else ()
     sheet = Sheet.of(rows)
-    if len(sheet.columns) == 1 and sheet.columns[0].typed is None:  # CSV that was never split
-        sheet = sheet_of_text("\n".join(sheet.columns[0].texts.tolist()))
-    else:
-        sheet.lengths = None
+    sheet.lengths = None
+    if len(sheet.columns) == 1:
+        lines = sheet.columns[0].texts.tolist()
+        if 2 * sum(bool(_UNSPLIT.search(line)) for line in lines[-20:]) > len(lines[-20:]):
+            sheet = sheet_of_text("\n".join(lines))
     for place, numbers in percentages.items():
         column = sheet.columns[place - left] if 0 <= place - left < len(sheet.columns) else None
         if column is not None and column.typed is not None:

@@ -153,6 +153,7 @@ def test_encodings(read, encoding, time, heading):
         *(
             ("p (barg)", 301325),
             ("p_bar", 2e5),
+            ("V (Liters)", 2e-3),
             ("p/bar", 2e5),
             ("T (deg. C)", 275.15),
             ("x [wt%]", 0.02),
@@ -244,6 +245,7 @@ def test_no_headings_lose_no_row(read):
         ("Time,Name,x¶0,Bob,1¶2,Bob,2¶3,Ann,3", [0, 2, 3], {"x": [1, 2, 3]}),
         ("t,A,,B,¶,x,y,x,y¶5,1,2,3,4", [5], {"A x": [1], "A y": [2], "B x": [3], "B y": [4]}),
         ("t,x¶0,1¶2,3¶¶Tag,Min,Max¶x,1,3", [0, 2], {"x": [1, 3]}),
+        ("X_Value\tx\tX_Value\tAcceleration (g)¶0\t1\t0\t2", [0], {"Acceleration (g)": [2]}),
         ("t,x¶0,1¶Date,tomorrow¶2,3", [0, 2], {"x": [1, 3]}),
     ],
 )

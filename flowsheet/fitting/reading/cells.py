@@ -11,6 +11,7 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice, zip_longest
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,7 @@ _PLAINER = str.maketrans(
     {chr(code + 0xFEE0): chr(code) for code in range(0x21, 0x7F)}  # full-width forms
     | {chr(zero + k): str(k) for zero in (0x660, 0x6F0) for k in range(10)}  # Arabic digits
     | dict.fromkeys("\u00a0\u2007\u2009\u202f\u3000", " ")
-    | dict.fromkeys("\ufeff\u200b\u200e\u200f", "")
+    | dict.fromkeys("\0\ufeff\u200b\u200e\u200f", "")
     | {"−": "-", "\u066b": "."}
 )
 
@@ -173,7 +174,7 @@ class _Builder:
             texts = [c.strip() if isinstance(c, str) else "" for c in cells]
         joined = "\0".join(texts)
         if not joined.isascii() or joined.count("\0") >= len(texts):
-            texts = [text.translate(_PLAINER).replace("\0", "").strip() for text in texts]
+            texts = [normalize("NFC", text).translate(_PLAINER).strip() for text in texts]
             joined = "\0".join(texts)
         shapes = joined.translate(_MASKED).split("\0")
         for shape, example in dict(zip(shapes, texts, strict=True)).items():

@@ -29,13 +29,12 @@ _LIKE_A_MEASURE = re.compile(
     r"[°%‰^²³]|^deg|^[^\s/]{1,8} ?/ ?[^\s/]{1,8}(?:/\w+)?$"
     r"|^(?:[kKmM]*(?i:tons?|btu|bbl|gal|lb|bpd|scf\w?|s?lpm|sccm)|[NS]m3|ppt|mt|MT)$"
 )
-_CAPITALS = {
-    name.upper(): name
-    for name in (  # noqa: SIM905
-        "kg hr min sec kW kWh kJ Pa kPa hPa MPa bar barg bara mbar mm cm ft mol kmol lb lbs gal mg "
-        "ppm Hz mA atm mmHg day volts amps watts"
-    ).split()
-}
+_CASED = (
+    "kg hr min sec kW kWh kJ Pa kPa hPa MPa bar barg bara mbar mm cm ft mol kmol lb lbs gal mg "
+    "ppm Hz mA atm mmHg day volts amps watts kilowatts newtons pascals joules liters litres "
+    "meters metres grams kilograms inches feet gallons pounds"
+)
+_CAPITALS = {name.upper(): name for name in _CASED.split()}
 _CYRILLIC = dict(
     pair.split("=")
     for pair in [
@@ -194,7 +193,7 @@ def parsed(text: str, lettered: bool = False) -> Heading:
             return heading
         if not heading.unread and not _is_label(inside, heading, lettered):
             return heading
-        if not doubtful.unread and (_LIKE_A_MEASURE.search(inside) or inside in ("in", "min")):
+        if not doubtful.unread and (_LIKE_A_MEASURE.search(inside) or inside in ("in", "min", "g")):
             doubtful = Heading(text, name, unread=inside)
     return _unbracketed(text) or doubtful
 
@@ -229,7 +228,7 @@ def _with_measure(heading: Heading, text: str) -> Heading:
     if span and (heading.is_time or words.ABOUT_TIME.search(heading.name)):
         return replace(heading, measure=span, unread="")
     measure = measure_of(text)
-    if measure is None or (_is_label(text, heading, False) and text[0] in "°dD"):
+    if measure is None or (_is_label(text, heading, False) and text[0] in "°dDg"):
         return heading if heading.measure else replace(heading, unread=text)
     return replace(heading, measure=measure or heading.measure, unread="")
 
@@ -239,6 +238,8 @@ def _is_label(text: str, heading: Heading, lettered: bool) -> bool:
     name = heading.name
     if re.fullmatch(r"(?i)°|deg(?:rees?)?", text):  # of which scale?
         return not re.search(r"(?i)angle|dir|phase", name)
+    if text == "g":
+        return bool(re.search(r"(?i)accel|vibrat", name))
     if text == "in":
         return not _LENGTH.search(name)
     if text == "min":

@@ -144,9 +144,7 @@ class Selection:
         clocks = [k for k in self.clocks if any(c.clock == k for c in self.picked.values())]
         read = {k: read_times(table, k, given, request.dayfirst) for k in clocks}
         for clock in (k for k, (instants, _) in read.items() if np.isnan(instants.seconds).all()):
-            raise ModelError(
-                f"No row has a time in {table.label(clock)}. Pick another with `time=`."
-            )
+            raise ModelError(f"No row has a time in {table.label(clock)}. Pick one with `time=`.")
         starts = [
             min(zip(seconds[first], fractions[first], strict=True))
             for (seconds, fractions, _), stamped in read.values()

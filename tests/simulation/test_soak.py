@@ -9,3 +9,8 @@ EMPTY_TANKS_WITH_LOOPS, CONES, STARVED_PIPES = [71, 367, 433], [56, 249, 551, 75
 @pytest.mark.parametrize("seed", [*range(7, 27), *EMPTY_TANKS_WITH_LOOPS, *CONES, *STARVED_PIPES])
 def test_a_random_plant_closes_its_balances_or_stops_for_a_true_cause(seed):
     assert not outcome(seed).startswith("FAILED")
+
+
+@pytest.mark.slow
+def test_a_pipe_that_drains_a_pointed_tank_does_not_ring_for_ever():
+    assert not outcome(871).startswith("FAILED")

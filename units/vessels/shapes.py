@@ -7,15 +7,16 @@ from itertools import pairwise
 from math import pi
 from typing import TypedDict, Unpack
 
-from casadi import SX, fmax, fmin, if_else
+from casadi import SX, fabs, fmax, fmin, if_else
 
 from flowsheet import ModelError, Value, to_si, usually
 from units.chemistry.fluids import GRAVITY, AnyLiquid
 from units.streams.boundaries import ATMOSPHERE
-from units.vessels.level import FILM_LEVEL, LevelVessel
+from units.vessels.level import DRY_LEVEL, FILM_LEVEL, LevelVessel
 from units.vessels.tank import Tank
 
 STEM = 1e-7  # of the mean section: added everywhere, so that a tip fills at a finite speed
+SUMP = 1e-2  # of it, added where the outflow is throttled: over a mere point, a pipe would ring
 NECK = 1e-3  # of the mean section, added over this share of the height: the same for a pointed top
 
 
@@ -70,6 +71,7 @@ class Contoured(Tank):
         h, top = SX(h), self.height
         inside = if_else(h > 0, if_else(h <= top, h, top), 0)
         added = STEM * h / top + NECK * fmax(h / top - (1 - NECK), 0)
+        added += SUMP * DRY_LEVEL * h / (fabs(h) + DRY_LEVEL) / top
         added += fmin(h + FILM_LEVEL / 1000, 0) / top  # or rounding would drain the tip
         return usually(self._shape(h), self._shape(inside) + added * self._shape(top))
 

@@ -5,6 +5,7 @@ static const double MOST_IDLE_ATTEMPTS = 5000;
 static const double WINDOW = 500;       /* steps, or firings of one event, that show a pace */
 static const double MOST_SLIDING = 2e6; /* steps that a run would still need along a switch */
 static const double MOST_STEPS = 1e10;  /* or for any reason */
+static const double LONG_RUN = 2e6;     /* steps after which a hundredth of that is too many */
 static const double MOST_FIRINGS = 1e5;
 
 static void stop_for(fs_run *run, fs_status status, double step)
@@ -33,7 +34,8 @@ static void check_crawling(fs_run *run, Progress *p)
 {
     if (++p->steps < 2 * p->doubling_steps) return;
     double gain = run->t - p->doubling_start, step = gain / (p->steps - p->doubling_steps);
-    if (p->steps > 2e5 && gain <= 3 * p->doubling_gain && step * MOST_STEPS < run->end - run->t)
+    double most = p->steps > LONG_RUN ? MOST_STEPS / 100 : MOST_STEPS;
+    if (p->steps > 2e5 && gain <= 3 * p->doubling_gain && step * most < run->end - run->t)
         stop_for(run, FS_CRAWLS, step);
     p->doubling_start = run->t;
     p->doubling_gain = gain;

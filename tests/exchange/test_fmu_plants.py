@@ -15,7 +15,7 @@ from pytest import approx
 from scipy.special import ellipk
 
 import units as u
-from flowsheet import TIME, Equation, Flowsheet, SolveError, Step, When, delay, der
+from flowsheet import TIME, Doubt, Equation, Flowsheet, SolveError, Step, When, delay, der
 from flowsheet.command.scripts import shipped
 
 QUICK = {"cstr_control", "fill_and_drain", "wood_berry", "fed_batch", "flash"}
@@ -226,3 +226,13 @@ def test_a_fold_and_a_late_start_are_warned_of(tmp_path):
     assert "`TIME` counts from there" in fmu.logged[0][1]
     assert fmu.logged[1][1].startswith(f"At t = {11 + 2 / 27**0.5:.5f}"[:-1])
     assert "`u.z` was following ends at a fold" in fmu.logged[1][1]
+
+
+def test_a_doubt_is_told_once_though_it_passes_within_a_step(tmp_path):
+    def relations(s):
+        yield Equation("x", der(s.x), 1)
+        yield Doubt("range", (s.x - 5) ** 2 < 1, "the law is extrapolated.")
+
+    with exported(sketched(relations, x=0).compile(), tmp_path) as fmu:
+        fmu.start(stopTime=30).step(30)
+    assert fmu.logged == [(WARNING, "At t = 4.05 s, in `u`, the law is extrapolated.")]

@@ -98,6 +98,7 @@ def encoded(system: System) -> bytes:
             encoding.function(system, limits.expressions),
             encoding.function(system, _stuck_holdups(system)),
             encoding.function(system, system.inline(stack(pick(f, dead_times) for f in families))),
+            encoding.function(system, system.inline(system.flat.expressions.doubts)),
         ]
     )
 

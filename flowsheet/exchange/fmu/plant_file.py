@@ -25,6 +25,7 @@ from flowsheet.numeric.point import start_arguments
 from flowsheet.numeric.resolution import bands, resolve
 from flowsheet.numeric.start import resting_places
 from flowsheet.numeric.system import System
+from flowsheet.numeric.validity import warn_of_doubts
 from flowsheet.simulation.integration import Integration
 from flowsheet.simulation.record import InitialValueProblem
 from flowsheet.simulation.schedule import Schedule
@@ -47,6 +48,7 @@ def plant_file(
     journal = Journal()
     args = start_arguments(system, start, values, journal=journal)
     _try_start(system, args.copy())
+    warn_of_doubts(system, args)
     for loop in range(len(system.loops)):  # the roots to start on are those of a point
         with suppress(SolveError):
             system.loop_set(system.loops_behind(system.torn[system.loop_of_torn == loop])).solve(
@@ -121,5 +123,7 @@ def _events(system: System) -> bytes:
             encoding.texts(event.name for event in events),
             encoding.texts(f"{x.owner}: {x.reason}" if x.reason else x.name for x in labels),
             encoding.texts(events[k].name for k in Clocks.of(system).events),
+            encoding.texts(label.owner for label in system.flat.labels.doubts),
+            encoding.texts(label.reason for label in system.flat.labels.doubts),
         ]
     )

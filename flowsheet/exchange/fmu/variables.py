@@ -84,6 +84,8 @@ def variables(system: System, args: Floats, moved: Indices) -> list[Variable]:
             return Variable(name, slot, Access.STARTING, causality, variability, initial, start)
         if is_own and place not in internal:
             access = Access.FIXED if place in fixed else Access.TUNABLE
+            if name in shown:
+                return Variable(name, slot, access, "output", "discrete", "exact", start)
             return Variable(name, slot, access, "parameter", access.name.lower(), "exact", start)
         return Variable(name, slot, Access.COMPUTED, causality, variability, "calculated")
 

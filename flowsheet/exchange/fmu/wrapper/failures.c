@@ -1,4 +1,5 @@
-/* Say, in the user's names, why the core stopped, as simulation/diagnostics.py does. */
+/* Say, in the user's names, why the core stopped or is in doubt, as simulation/diagnostics.py does.
+ */
 #include "wrapper.h"
 
 enum { MOST_OPERANDS = 6 };
@@ -207,5 +208,23 @@ bool fail_for_status(Instance *fmu, int status)
                     text_at(fmu->plant.event_names, number));
     case FS_EVENT_CHATTERS: return fail_for_chatter(fmu, culprit);
     default: return fail_for_pace(fmu, status, culprit[1]);
+    }
+}
+
+/* Once for each reason, when it is first seen. */
+void warn_of_doubts(Instance *fmu)
+{
+    Function *f = fmu->form->functions + DOUBTS;
+    Texts reasons = fmu->plant.doubts;
+    if (!f->count) return;
+    clip_states(fmu, fmu->present);
+    if (!evaluate_at(f, fmu->present)) return;
+    for (int k = 0; k < f->count; k++) {
+        if (!(f->values[k] > 0) || MEMORY(fmu, DOUBTED)[k] == 1) continue;
+        for (int other = 0; other < f->count; other++)
+            if (!strcmp(reasons.at[other], reasons.at[k])) MEMORY(fmu, DOUBTED)[other] = 1;
+        say_time(fmu, fmu->present[0]);
+        say(fmu, "in `%s`, %s", text_at(fmu->plant.doubters, k), reasons.at[k]);
+        send_message(fmu, LOG_WARNINGS);
     }
 }

@@ -29,18 +29,23 @@ bool evaluate_nudged(Function *f, double *arguments, int place, double *step)
     return is_solved && *step != 0;
 }
 
-/* Put the constants and some of the unknowns into `values`, by slot. A level a hair below zero
- * would spoil a square root, so the states are first moved within their limits. */
-bool evaluate_slots(Instance *fmu, FunctionName name, double *arguments, double *values)
+/* Undo the states' small excursions. A level a hair below zero would spoil a square root. */
+void clip_states(const Instance *fmu, double *arguments)
 {
     const Form *form = fmu->form;
-    Function *f = fmu->form->functions + name;
     for (int k = 0; k < form->states.count; k++) {
         int place = form->states.at[k];
         double inside = fmin(fmax(arguments[place], form->low[place]), form->high[place]);
         if (fabs(inside - arguments[place]) <= LEEWAY * tolerance_of(fmu, form->slots[place]))
             arguments[place] = inside;
     }
+}
+
+/* Put the constants and some of the unknowns into `values`, by slot. */
+bool evaluate_slots(Instance *fmu, FunctionName name, double *arguments, double *values)
+{
+    Function *f = fmu->form->functions + name;
+    clip_states(fmu, arguments);
     memcpy(values, arguments + 1, sizeof(double) * (size_t)fmu->plant.constant_count);
     if (!evaluate_at(f, arguments)) return false;
     for (int k = 0; k < f->count; k++) values[f->slots.at[k]] = f->values[k];

@@ -121,11 +121,13 @@ bool reset_instance(Instance *fmu)
     double fields[FIELD_COUNT] = {
         [MODE] = INSTANTIATED, [RTOL] = USUAL_RTOL, [STOP_TIME] = INFINITY};
     size_t size = (size_t)fmu->plant.forms->size;
-    if (!assign(fmu, &fmu->memory[FIELDS], fields, FIELD_COUNT)) return false;
-    for (int k = GIVEN; k < MEMORY_COUNT; k++)
-        if (!assign(fmu, &fmu->memory[k], k < SCALED ? NULL : fmu->plant.exported,
-                    k <= ARGUMENTS ? size : 0))
-            return false;
+    const double *start = fmu->plant.exported;
+    const double *contents[MEMORY_COUNT] = {
+        [FIELDS] = fields, [SCALED] = start, [ARGUMENTS] = start};
+    size_t counts[MEMORY_COUNT] = {FIELD_COUNT, size, size, size, (size_t)fmu->plant.doubts.count,
+                                   size};
+    for (int k = 0; k < MEMORY_COUNT; k++)
+        if (!assign(fmu, &fmu->memory[k], contents[k], counts[k])) return false;
     drop_core(fmu);
     return true;
 }
@@ -149,7 +151,9 @@ bool set_experiment(Instance *fmu, double tolerance, double start, double stop)
 
 void end_initialization(Instance *fmu)
 {
-    if (catch_up(fmu)) FIELD(fmu, MODE) = STEPPING;
+    if (!catch_up(fmu)) return;
+    FIELD(fmu, MODE) = STEPPING;
+    warn_of_doubts(fmu);
 }
 
 void terminate_run(Instance *fmu)

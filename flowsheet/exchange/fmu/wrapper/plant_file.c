@@ -183,6 +183,7 @@ static void read_form(Reader *r, Form *form)
                 form->margins.count == form->tables[FS_MARGINS].count &&
                 form->likenesses.count == form->states.count + f[REMOVED].count &&
                 f[DEAD_TIMES].count == 2 * form->dead_times.count &&
+                f[DOUBTS].count == plant->doubts.count &&
                 form->tables[FS_RESETS].count == 3 * plant->reset_slots.count &&
                 form->tables[FS_CONDITIONS].count == plant->events.count);
 }
@@ -248,6 +249,8 @@ static void read_tables(Reader *r, Plant *plant)
     plant->event_names = texts(r);
     plant->event_texts = texts(r);
     plant->clock_names = texts(r);
+    plant->doubters = texts(r);
+    plant->doubts = texts(r);
     plant->forms = room(r, head.at[3], sizeof(Form));
     plant->stages = room(r, head.at[4], sizeof(Stage));
     if (!r->is_sound) return;

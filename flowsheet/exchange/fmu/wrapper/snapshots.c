@@ -24,10 +24,10 @@ static bool suits(const Plant *plant, const Snapshot *snapshot)
     const uint64_t *counts = snapshot->counts;
     const double *fields = snapshot->numbers;
     if (snapshot->plant != plant->checksum || counts[FIELDS] != FIELD_COUNT) return false;
-    for (int k = GIVEN; k < ARGUMENTS; k++)
+    for (int k = GIVEN; k <= SCALED; k++)
         if (counts[k] != (uint64_t)plant->forms->size) return false;
-    return fields[MODE] >= INSTANTIATED && fields[MODE] <= BROKEN && fields[FORM] >= 0 &&
-           fields[FORM] < plant->form_count &&
+    return counts[DOUBTED] == (uint64_t)plant->doubts.count && fields[MODE] >= INSTANTIATED &&
+           fields[MODE] <= BROKEN && fields[FORM] >= 0 && fields[FORM] < plant->form_count &&
            counts[ARGUMENTS] == (uint64_t)plant->forms[(int)fields[FORM]].size;
 }
 

@@ -7,6 +7,7 @@
 #include "wrapper.h"
 
 enum { PARTS_OF_A_RUN = 50 };  /* a step is at most one of them, if time stands in the equations */
+enum { LOOKS = 200 };          /* for doubts, in a run */
 enum { SPARE_PAST = 1 << 16 }; /* numbers, after which the past that is not needed is let go */
 static const double MOST_TICKS = 1e9;
 
@@ -97,12 +98,18 @@ static bool holdups_can_move(Instance *fmu)
     return true;
 }
 
+/* The length of the run, as far as it is known. */
+static double span_to(const Instance *fmu, double end)
+{
+    double span = FIELD(fmu, STOP_TIME) - FIELD(fmu, START_TIME);
+    return isfinite(span) ? fmax(span, end) : end;
+}
+
 static int prepare_core(Instance *fmu, double end, bool holds_ticks)
 {
-    double span = FIELD(fmu, STOP_TIME) - FIELD(fmu, START_TIME), rtol = FIELD(fmu, RTOL);
-    double longest = (isfinite(span) ? span : end) / PARTS_OF_A_RUN;
+    double longest = span_to(fmu, end) / PARTS_OF_A_RUN;
     double settings[FS_SETTING_COUNT] = {
-        [FS_RTOL] = rtol,
+        [FS_RTOL] = FIELD(fmu, RTOL),
         [FS_LONGEST_STEP] = fmu->plant.reads_time && longest > 0 ? longest : INFINITY};
     fs_hold_ticks(fmu->core, holds_ticks);
     return fs_set(fmu->core, FS_SETTINGS, settings, FS_SETTING_COUNT);
@@ -123,11 +130,25 @@ static bool advance(Instance *fmu, double end, bool holds_ticks)
     return false;
 }
 
-static bool has_ticked(Instance *fmu)
+/* A long step is cut into parts, so that a doubt does not come and go unseen. */
+static bool advance_and_watch(Instance *fmu, double end)
+{
+    double from = fmu->present[0], share = (end - from) / span_to(fmu, end);
+    int parts = fmu->plant.doubts.count && share > 0 ? (int)fmax(share * LOOKS, 1) : 1;
+    for (int left = parts - 1; left >= 0; left--) {
+        double next = fmax(end - (end - from) * left / parts, fmu->present[0]);
+        if (!advance(fmu, next, !left)) return false;
+        warn_of_doubts(fmu);
+    }
+    return true;
+}
+
+static bool has_changed(Instance *fmu, MemoryName name, int table)
 {
     int64_t count;
-    const double *ticks = fs_get(fmu->core, FS_TICKS, &count);
-    return count && memcmp(ticks, MEMORY(fmu, TICKS), sizeof(double) * (size_t)count);
+    const double *now = fs_get(fmu->core, table, &count);
+    return (size_t)count != fmu->memory[name].count ||
+           (count && memcmp(now, MEMORY(fmu, name), sizeof(double) * (size_t)count));
 }
 
 /* Let all that has been set take effect, and then the ticks that are due. */
@@ -141,7 +162,7 @@ bool catch_up(Instance *fmu)
     if (fmu->has_fired && !close_core(fmu)) return false;
     if (!fmu->core && !open_core(fmu, fmu->form, MEMORY(fmu, ARGUMENTS), NULL)) return false;
     if (!apply_changes(fmu) || !advance(fmu, fmu->present[0], false)) return false;
-    fmu->has_fired |= has_ticked(fmu);
+    fmu->has_fired |= has_changed(fmu, TICKS, FS_TICKS) || has_changed(fmu, TRUTHS, FS_TRUTHS);
     return fmu->is_current = true;
 }
 
@@ -181,7 +202,7 @@ bool do_step(Instance *fmu, double from, double length)
 {
     double end = from + length - FIELD(fmu, START_TIME);
     if (!is_sound_step(fmu, from, length) || !meet_ticks(fmu, &end, length)) return false;
-    if (!catch_up(fmu) || !advance(fmu, fmax(end, fmu->present[0]), true) || !remember(fmu))
+    if (!catch_up(fmu) || !advance_and_watch(fmu, end) || !remember(fmu))
         return close_core(fmu), false;
     FIELD(fmu, TIME) = from + length;
     fmu->is_current = !fmu->memory[TICKS].count;

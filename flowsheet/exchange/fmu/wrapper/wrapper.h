@@ -59,6 +59,7 @@ typedef enum {
     MARGINS,     /* from here on the values have no slots */
     STUCK,       /* 1 for each holdup whose slope is infinite while something flows in */
     DEAD_TIMES,  /* the dead times' lengths, and then what goes into them */
+    DOUBTS,      /* positive where the equations cannot be trusted */
     FUNCTION_COUNT
 } FunctionName;
 
@@ -107,7 +108,7 @@ typedef struct {
     Rows constrained; /* (slot, kind of measure) of the unknowns in differentiated constraints */
     Rows reset_slots; /* for each row of FS_RESETS */
     Rows events;      /* (is listed, shows its values) */
-    Texts event_names, event_texts, clock_names;
+    Texts event_names, event_texts, clock_names, doubters, doubts;
     Form *forms;
     const double *exported, *unsettled; /* the start, and the arguments before its first stage */
     Function clocks;                    /* (first time, period) of each */
@@ -151,6 +152,7 @@ typedef enum {
     GIVEN,   /* by place: the start values that the importer has set, or else NaN */
     CHANGES, /* by place: the values that jump at this time, or else NaN */
     SCALED,  /* by place: the values from which sizes are judged */
+    DOUBTED, /* 1 for each doubt whose reason has been told, or else NaN */
     ARGUMENTS,
     TRUTHS,
     TICKS,
@@ -244,12 +246,14 @@ void choose_logging(Instance *fmu, bool is_on, size_t count, const char *const *
 bool fail_for_status(Instance *fmu, int status);
 bool fail_for_root(Instance *fmu, const Function *function);
 bool fail_if_undefined(Instance *fmu, const double *values);
+void warn_of_doubts(Instance *fmu);
 
 /* functions.c */
 
 enum { LEEWAY = 100 }; /* tolerances by which a value may pass its limit */
 bool evaluate_at(Function *function, double *arguments);
 bool evaluate_nudged(Function *function, double *arguments, int place, double *step);
+void clip_states(const Instance *fmu, double *arguments);
 bool evaluate_slots(Instance *fmu, FunctionName name, double *arguments, double *values);
 double *allowances(Instance *fmu, Function *function, double *arguments);
 

@@ -73,6 +73,12 @@ def copy(name: str, file: Path | None) -> int:
         raise ModelError(f"`{file}` would hide the package `{file.stem}`. Choose another name.")
     text = paths[name].read_text(encoding="utf-8")
     _write(file, text + _RUNS_BY_ITSELF * ("__main__" not in reached_names(paths[name])), "x")
+    for data in paths[name].parent.glob(f"{name}.csv"):  # which it looks for beside itself
+        if (beside := file.with_name(data.name)).exists():
+            print(f"{beside} exists, and is left as it is. The copy reads it.")
+        else:
+            _write(beside, data.read_text(encoding="utf-8"), "x")
+            print(f"Wrote {beside}, which the copy reads.")
     print(f"Wrote {file}. Edit it, and then: flowsheet run {file}")
     return 0
 

@@ -30,7 +30,7 @@ def caveats(
         for k, replica in enumerate(residuals.replicas)
         for note in replica.notes
     ]
-    notes += _undetermined(residuals, found)
+    notes += _undetermined(residuals, tangent, found)
     notes += _bounds_and_weakness(residuals, tangent, found)
     notes += _correlated_residuals(residuals, found)
     notes += _scatter(residuals, scatter, found)
@@ -42,10 +42,16 @@ def caveats(
     return tuple(notes)
 
 
-def _undetermined(residuals: Residuals, found: Estimates) -> Iterator[str]:
+def _undetermined(residuals: Residuals, tangent: Tangent, found: Estimates) -> Iterator[str]:
     names, tied = np.array([unknown.name for unknown in residuals.unknowns]), found.tied
     count, group = connected_components(np.abs(found.correlation[np.ix_(tied, tied)]) > 1e-3)
-    alone = list(names[np.isinf(found.errors) & ~tied])
+    ragged = tangent.unfelt & (tangent.strengths > 1)
+    alone = list(names[np.isinf(found.errors) & ~tied & ~ragged])
+    if ragged.any():
+        yield (
+            f"The measurements jump about as {listing(names[ragged], 20, 'or')} changes. There is "
+            "no slope to follow or to give an error, and other values may fit better."
+        )
     for members in (names[tied][group == k] for k in range(count)):
         if len(members) == 1:
             alone.append(members[0])

@@ -148,7 +148,7 @@ class Descent:
         return Tangent(residuals, sample, self._coordinates(sample), slopes, self.weights)
 
     def _reweighted(self, tangent: Tangent, scatter: Scatter, careful: bool) -> Tangent:
-        for _ in range(8 if careful else 1):
+        for _ in range(30 if careful else 2):
             if scatter.update(tangent) < 1e-9:
                 break
             self.weights = scatter.weights

@@ -28,12 +28,12 @@ USUAL_POINTS = 4  # on each side, for the progress bar
 def interval(residuals: Residuals, found: Estimates, k: int, level: float) -> tuple[float, float]:
     """The ends for one free value. Where the data set none, that is the end of its range."""
     low, high = residuals.low[k] * (abs(residuals.low[k]) > np.finfo(float).tiny), residuals.high[k]
-    if found.tied[k]:
-        return float(low), float(high)
     freedom, share = found.degrees_of_freedom[k], (1 + level) / 2
     quantile = float(stdtrit(freedom, share) if freedom < 1e9 else ndtri(share))
     with Progress("Profiling", 2) as progress:
         profile = _Profile(residuals, found, k, progress)
+        if found.tied[k] and profile.lies_in_a_valley():
+            return float(low), float(high)
         ends = profile.end(-1, quantile, float(low)), profile.end(1, quantile, float(high))
     if profile.lowest < -0.1:
         warn(
@@ -48,7 +48,11 @@ class _Profile:
     """Its points are known by the coordinate `z` of the value that is moved."""
 
     def __init__(self, residuals: Residuals, found: Estimates, k: int, progress: Progress) -> None:
-        self._residuals, self._k, self._rank = residuals, k, found.rank - 1
+        self._residuals, self._k, self._rank = (
+            residuals,
+            k,
+            found.rank - np.isfinite(found.errors[k]),
+        )
         everything = np.arange(len(found.values))
         self._coordinates = Coordinates(found.values, found.scales, everything)
         weights = 1 / np.array([found.sigmas[n] for n in residuals.names])[residuals.measurement]
@@ -64,6 +68,13 @@ class _Profile:
         self.lowest, self.best = 0.0, found.values
         self._done = 0.0
         residuals.on_each_call = lambda: progress.reach(self._done)
+
+    def lies_in_a_valley(self) -> bool:
+        """Whether the others really do make up for it, and not only to first order.
+
+        Two equal time constants are tied, and yet the data hold them close.
+        """
+        return any(not 0.1 < self._root_of_rise(z) < np.inf for z in (-0.3, 0.3))
 
     def end(self, sense: int, quantile: float, bound: float) -> float:
         """Walk outwards until the quantile is passed, and then close in on it."""

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
 
@@ -11,7 +11,9 @@ import numpy as np
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import SolveError
 from flowsheet.linear.stability import is_stable
-from flowsheet.numeric.newton import SearchSpace, newton
+from flowsheet.numeric.limits import Limits
+from flowsheet.numeric.matrices import factor, finite
+from flowsheet.numeric.newton import SearchSpace, attempt, newton
 from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.start import switch_held
 from flowsheet.numeric.system import System
@@ -19,6 +21,7 @@ from flowsheet.steady.equations import is_isolated, steady_equations, steady_unk
 from flowsheet.steady.solve import initial_guess, search_steady_state
 
 FAR = 0.03  # a measured state so far from the steady one may be on another branch
+NUDGE = 0.005  # of each parameter
 
 
 class Rest:
@@ -41,20 +44,51 @@ class Rest:
         self._measured = {place: x for place, x in places.items() if place in system.states}
         self._must_be_stable = must_be_stable
         self._anchor: tuple[Floats, SearchSpace] | None = None
+        self._latest: tuple[Floats, Callable[[Floats], Floats]] | None = None
 
     def forget(self) -> None:
         """Search afresh next time."""
-        self._anchor = None
+        self._anchor = self._latest = None
 
     def arguments(self, parameters: Mapping[str, float]) -> Floats:
         """The steady state with some parameters changed."""
         system, equations = self._system, steady_equations(self._system)
-        if self._anchor:
-            args, search = self._anchor[0].copy(), self._anchor[1]
-            args[[system.slot(name) + 1 for name in parameters]] = list(parameters.values())
-            is_root = newton(equations, args, search, iterations=20)
-            if is_root and not (violation(system, args) or switch_held(system, args)):
-                return args
+        if not self._anchor:
+            return self._searched(parameters)
+        places = [system.slot(name) + 1 for name in parameters]
+        values, (anchor, search) = np.array([*parameters.values()]), self._anchor
+        if (args := self._nudged(places, values, search)) is not None:
+            return args
+        args = anchor.copy()
+        args[places] = values
+        is_root = newton(equations, args, search, iterations=20)
+        if not is_root or violation(system, args) or switch_held(system, args):
+            args = self._searched(parameters)
+        factors = factor(finite(equations.jacobian(args, search.free)), search.sizes)
+        self._latest = None if factors.singular else (args.copy(), factors.solve)
+        return args
+
+    def _nudged(self, places: list[int], values: Floats, search: SearchSpace) -> Floats | None:
+        """Most trials are for differences, and so near the last root that its Jacobian serves."""
+        if not self._latest:
+            return None
+        system, args, solve = self._system, self._latest[0].copy(), self._latest[1]
+        if (np.abs(values - args[places]) > NUDGE * np.abs(values)).any():
+            return None
+        args[places], equations, last = values, steady_equations(system), np.inf
+        sizes = np.abs(args[search.free]) + 1e-3 * search.sizes
+        while (gaps := attempt(equations, args)) is not None:
+            args[search.free] -= (step := solve(gaps))
+            if (length := np.abs(step / sizes).max(initial=0)) < 1e-13:
+                is_allowed = (Limits.of(system).margins(args) >= 0).all()
+                return args if is_allowed and not switch_held(system, args) else None
+            if not length < last / 4:
+                break
+            last = length
+        return None
+
+    def _searched(self, parameters: Mapping[str, float]) -> Floats:
+        system, equations = self._system, steady_equations(self._system)
         start, guessed = initial_guess(system, {**self._values, **parameters}, self._guess)
         args = search_steady_state(system, start, guessed)
         # Where a plant has a family of steady states, its start picks one, and no reading does.

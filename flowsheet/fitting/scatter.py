@@ -44,7 +44,7 @@ class Scatter:
     def update(self, tangent: Tangent) -> float:
         """Estimate them anew, and return the largest change as a share."""
         residuals, sample = self._residuals, tangent.sample
-        squares, sizes = residuals.total(sample.residuals**2), residuals.magnitudes(sample)
+        squares, sizes = residuals.total(tangent.foreseen**2), residuals.magnitudes(sample)
         self.spare = spare = residuals.total(1 - tangent.leverages)
         # Exact data leave only the runs' own errors, which are no measure of anything.
         least = np.clip(

@@ -20,6 +20,7 @@ from flowsheet.fitting.residuals import Residuals, Sample
 
 MARGIN = 3  # on the derivatives' errors
 FLAT = 1e-3  # standard deviations: a value that does less as it grows e-fold does nothing
+TRUSTED = 0.3  # standard errors
 
 
 class Tangent:
@@ -92,6 +93,12 @@ class Tangent:
     def offset(self) -> float:
         """The length of that step in standard errors (Bates and Watts's test of convergence)."""
         return float(norm(self._reduced @ self.step))
+
+    @property
+    def foreseen(self) -> Floats:
+        """The residuals after the step, in SI, if it is short enough to trust; else the present."""
+        change = self.slopes.matrix @ (self.step * self.coordinates.units)
+        return np.asarray(self.sample.residuals + change * (self.offset < TRUSTED))
 
     def jacobian(self) -> Floats:
         """For the optimiser: without the errors' part, and with a row more for each value."""

@@ -6,13 +6,10 @@ from fitted_plants import (
     BOD,
     BOD_TIMES,
     BOTH,
-    after_steps,
     agrees,
     by_hand,
     heated,
     heater,
-    in_series,
-    lagged,
     noise,
     rise,
     risen,
@@ -24,6 +21,7 @@ from scipy import stats
 from scipy.optimize import minimize_scalar
 from scipy.signal import lfilter
 
+from benchmarks import coverage
 from flowsheet import Data, Equation, FlowsheetWarning, Limit, SolveError, der
 from flowsheet.fitting import descent
 
@@ -94,6 +92,13 @@ def test_two_equal_lags_at_the_start_are_parted():
     exact = 1 - (7 * np.exp(-t / 7) - 2 * np.exp(-t / 2)) / 5
     fit = model.fit(Data(t, {"u.y": exact}), free=["u.a", "u.b"])
     assert sorted(fit.values.values()) == approx([2, 7], rel=1e-6)
+
+    # No two lags rise as late as this, so equal ones do best. The data still hold them close.
+    late = 1 - np.exp(-t / 4) * (np.cos(t / 16) + 4 * np.sin(t / 16)) + noise(4, 0.01, 40)
+    fit = model.fit(Data(t, {"u.y": late}), free=["u.a", "u.b"], values={"u.a": 1})
+    assert fit["u.a"] == approx(fit["u.b"], rel=0.01)
+    low, high = fit.interval("u.a")
+    assert 2.5 < low < 3.9 < high < 5.5
 
 
 def test_an_estimate_on_a_bound():
@@ -198,40 +203,8 @@ def test_a_profile_that_finds_a_better_fit_says_so():
         fit.interval("u.a")
 
 
-def few_rows(seed):
-    t = np.array([1, 2, 3, 5, 7, 10, 14, 20])
-    data = Data(t, {"u.y": risen(t, 200, 0.3) + noise(seed, 10, 8)})
-    return rise().fit(data, free=BOTH, values={"u.b1": 150, "u.b2": 0.5}), [200, 0.3]
-
-
-def unequal_noise(seed):
-    t = np.linspace(0.5, 10, 10)
-    A, B = in_series(t, 0.7, 0.3) + noise(seed, 1, (2, 10)) * [[0.005], [0.03]]
-    return series().fit(Data(t, {"u.A": A, "u.B": B}), free=["u.k1", "u.k2"]), [0.7, 0.3]
-
-
-def dead_time(seed):
-    t = np.arange(40.0)
-    u = 1.0 * (t >= 5)
-    data = Data(t, {"u.u": u, "u.y": after_steps(t, u, 2, 8, 3.3) + noise(seed, 0.05, 40)})
-    return lagged().fit(data, free=["u.K", "u.tau", "u.theta"]), [2, 8, 3.3]
-
-
-def covered(study, seeds):
-    """For each seed and name, whether the 95 % interval holds the truth."""
-    return np.array(
-        [
-            [
-                np.prod(np.subtract(fit.interval(name), x)) <= 0
-                for name, x in zip(fit, truth, strict=True)
-            ]
-            for fit, truth in map(study, seeds)
-        ]
-    )
-
-
 @pytest.mark.slow
-@pytest.mark.parametrize(("study", "count"), [(few_rows, 80), (unequal_noise, 80), (dead_time, 20)])
-def test_intervals_cover_the_truth_as_often_as_they_say(study, count):
-    hits = covered(study, range(count)).sum(axis=0)
-    assert min(stats.binomtest(k, count, 0.95).pvalue for k in hits.tolist()) > 0.005
+@pytest.mark.parametrize("study", coverage.STUDIES)
+def test_intervals_cover_the_truth_as_often_as_they_say(study):
+    hits = coverage.hits(coverage.STUDIES[study](), 40)
+    assert min(stats.binomtest(count, 40, 0.95).pvalue for count in hits.values()) > 0.005

@@ -20,6 +20,8 @@ FORWARD_STEP = 3e-5  # steps are in the coordinates' units
 CENTRAL_STEPS = 1e-3 * 4.0 ** np.arange(-7, 5)
 USUAL_STEP = 7  # its place among those
 ACCURACY = 1e-6  # of a derivative, at which no better step is sought
+POOR = 0.01  # and at which all steps are tried
+NEGLIGIBLE = 1e-6  # standard deviations for each unit
 
 
 class NoSlopeError(Exception):
@@ -82,14 +84,20 @@ class Differences:
             return float(norm(weights * slope(rung))) + 1e-300  # type: ignore[operator]
 
         rungs = sorted(range(len(steps)), key=lambda rung: abs(rung - self._steps[k]))
-        if (best := next((rung for rung in rungs if gap(rung) < np.inf), None)) is None:
+        if (best := next((rung for rung in rungs if gap(rung) < np.inf), 0)) == 0:
             raise NoSlopeError(k)
+
+        def is_within(accuracy: float) -> bool:
+            return gap(best) <= accuracy * size(best) + NEGLIGIBLE / unit
+
         first = best
         for sense in -1, 1:
-            while gap(best) > self._accuracies[k] * size(best) and gap(best + sense) < gap(best):
+            while not is_within(self._accuracies[k]) and gap(best + sense) < gap(best):
                 best += sense
             if best != first:
                 break
+        if not is_within(POOR):  # beside a corner, steps that span it can agree best for a while
+            best = min(rungs, key=gap)
         self._steps[k] = best
         self._accuracies[k] = float(np.clip(3 * gap(best) / size(best), ACCURACY, 1e-3))
         coarse, fine = np.asarray(slope(best)), np.asarray(slope(best - 1))

@@ -27,7 +27,7 @@ from flowsheet.simulation.trajectory import Trajectory
 from flowsheet.steady.equations import steady_point
 
 Trial = Mapping[str, float]  # values of what is free, by name
-PATIENCE = 30  # a trial may take so many times the work of the first run
+PATIENCE = 30  # a trial may at least take so many times the work of the first run
 
 
 class Readings(NamedTuple):
@@ -117,8 +117,8 @@ class RunReplica(Replica):
 
     def predict(self, trial: Trial, rtol: float) -> list[Floats]:
         run, _, work = integrate(self._problem(trial, rtol), self.times, self._most_work)
-        if self._most_work == np.inf:
-            self._most_work = PATIENCE * work
+        is_first = self._most_work == np.inf  # after that, the data may lead to harder runs
+        self._most_work = PATIENCE * work if is_first else max(self._most_work, 3 * work)
         columns = run._shown(list(self.measured))
         return [columns[rows, k] for k, (rows, _) in enumerate(self.measured.values())]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import pairwise
 
 import numpy as np
 from numpy.linalg import norm
@@ -16,7 +17,7 @@ from flowsheet.fitting.scatter import Scatter
 from flowsheet.fitting.tangent import Tangent
 
 STRIDES = 0.03, 0.1, 0.3, 0.6, 1, 2, 3, 4, 5.5, 7, 9, 11, 14, 17, 21  # as logarithms
-MOST_ESCAPES = 30
+MOST_ESCAPES, HALVINGS = 30, 10
 
 
 def first_sample(residuals: Residuals) -> Sample:
@@ -47,10 +48,30 @@ def search(residuals: Residuals, descent: Descent, scatter: Scatter, sample: Sam
     for _ in range(MOST_ESCAPES):
         tangent = descent.fully(sample, scatter)
         here = tangent.sample
-        sample = min([here, *_further_off(residuals, descent, tangent)], key=descent.cost)
+        others = [
+            *_further_off(residuals, descent, tangent),
+            *_next_door(residuals, descent, tangent),
+        ]
+        sample = min([here, *others], key=descent.cost)
         if descent.cost(here) - descent.cost(sample) <= GAIN + descent.slack(here):
             return tangent
     raise NotConvergedError("it goes on finding better values where the slopes show none.", sample)
+
+
+def _next_door(residuals: Residuals, descent: Descent, tangent: Tangent) -> Iterator[Sample]:
+    """Each jump that passes a row's time puts a crease in the sum, which may hide a deeper dip."""
+    if not (len(residuals.system.delayed) or residuals.system.flat.triggers):
+        return
+    least = descent.cost(tangent.sample)
+    for row in tangent.spread[~tangent.undetermined]:
+        trace = tangent.spread @ row / norm(row)  # one standard error, with the others following
+        for distances in (1, 2.5), (-1, -2.5):
+            for distance in distances:
+                found = residuals(tangent.coordinates.values(distance * trace))
+                if found and descent.cost(found) - least < 0.85 * distance**2:
+                    with suppress(NotConvergedError):
+                        yield descent.briefly(found)
+                    break
 
 
 def _further_off(residuals: Residuals, descent: Descent, tangent: Tangent) -> Iterator[Sample]:
@@ -67,13 +88,23 @@ def _further_off(residuals: Residuals, descent: Descent, tangent: Tangent) -> It
     for direction in *np.eye(len(unfelt))[unfelt], *together:
         for path in _paths(tangent, direction):
             yield from (found := list(_along(residuals, descent, here, path)))
-            # Beyond the plateau's edge, the other values must first follow.
-            changes = [norm(descent.weights * (x.residuals - here.residuals)) for x in found]
-            if edge := next(
-                (x for x, change in zip(found, changes, strict=True) if change > 3), None
-            ):
-                with suppress(NotConvergedError):
-                    yield descent.briefly(edge)
+            yield from _at_the_edge(residuals, descent, [here, *found])
+
+
+def _at_the_edge(residuals: Residuals, descent: Descent, path: list[Sample]) -> Iterator[Sample]:
+    """Where a path leaves its plateau, the dip may be narrow, or need the others to follow."""
+
+    def is_felt(sample: Sample) -> bool:
+        return bool(norm(descent.weights * (sample.residuals - path[0].residuals)) > 3)
+
+    for inner, outer in [pair for pair in pairwise(path) if is_felt(pair[1])][:1]:
+        with suppress(NotConvergedError):
+            yield descent.briefly(outer)
+        for _ in range(HALVINGS):
+            if not (middle := residuals((inner.values + outer.values) / 2)):
+                break
+            yield middle
+            inner, outer = (inner, middle) if is_felt(middle) else (middle, outer)
 
 
 def _along(

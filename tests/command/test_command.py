@@ -188,6 +188,15 @@ def test_a_copy_runs_by_itself_and_overwrites_nothing(command):
     assert Path("mine.py").read_text() == "precious"
 
 
+def test_a_copy_takes_its_data_along_and_keeps_a_users_own(command):
+    Path("study").mkdir()
+    assert command("copy", "heater_fit", "study/mine.py")[0] == 0
+    assert Path("study/heater_fit.csv").read_text(encoding="utf-8").startswith("Synthetic data")
+    Path("study/heater_fit.csv").write_text("precious")
+    assert "left as it is" in command("copy", "heater_fit", "study")[1]
+    assert Path("study/heater_fit.csv").read_text() == "precious"
+
+
 def test_a_report_overwrites_only_when_told_to(command):
     Path("mine.html").write_text("precious")
     assert command("report", "mine.py", file=ILL_POSED)[0] == 1

@@ -107,6 +107,17 @@ def test_a_least_sum_in_a_corner():
     assert fit.rss == approx(least(3), rel=2e-4)
 
 
+def test_of_two_dips_beside_a_crease_the_deeper_is_found():
+    t = np.arange(40.0)
+    u = 1.0 * (t >= 5)
+    readings = after_steps(t, u, 2, 4, 3.25) + noise(3, 0.03, len(t)) + 0.08 * (t == 8)
+    dips = [by_hand(lambda *p: after_steps(t, u, *p), readings, [2, 4, x]) for x in (2.8, 3.2)]
+    assert dips[0][0][2] < 3 < dips[1][0][2]
+    data, free = Data(t, {"u.u": u, "u.y": readings}), ["u.K", "u.tau", "u.theta"]
+    fit = lagged().fit(data, free=free)
+    agrees(fit, min(dips, key=lambda dip: ((after_steps(t, u, *dip[0]) - readings) ** 2).sum()))
+
+
 def test_before_the_run_a_dead_time_holds_the_first_row_unless_told_otherwise():
     t, free = np.arange(30.0), ["u.K", "u.tau", "u.theta"]
     rising = 2 * (1 - np.exp(-np.maximum(t - 2.5, 0) / 4))

@@ -11,6 +11,8 @@ from plants import line
 from pytest import approx
 
 import flowsheet
+from benchmarks import fitting
+from examples import heater_fit
 from flowsheet import Data, Experiment, Fit, ModelError, progress
 from units import Heater, Surroundings, ThermalMass
 
@@ -147,3 +149,18 @@ def test_the_result_names_mistakes_too(fit):
         fit.errors["air.Ua"]
     with pytest.raises(ModelError, match=r"between 0 and 1"):
         fit.interval("air.UA", 95)
+
+
+def test_the_example_finds_what_its_file_says_it_was_made_with():
+    columns = {"heater.Q": "Duty", "probe.output": "TI-101"}
+    data = flowsheet.read_data(heater_fit.FILE, columns=columns)
+    fit = heater_fit.build().fit(data, free=heater_fit.FREE, start="steady")
+    for name, truth in zip(heater_fit.FREE, [0.018, 45, 14, 30], strict=True):
+        assert fit[name] == approx(truth, abs=2 * fit.errors[name], rel=0)
+        assert fit.errors[name] < 0.06 * truth
+
+
+def test_the_benchmark_races_to_the_answer_of_the_exact_solution():
+    assert fitting.error(fitting.ours(fitting.build())()) < 1e-4
+    for run in fitting.in_pieces, fitting.in_one_call:
+        assert run(fitting.TRUTH, 1e-6) == approx(fitting.exact(fitting.TRUTH), abs=0.02)

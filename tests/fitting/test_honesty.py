@@ -1,5 +1,6 @@
 """What a fit says of its own worth, and what it does when it cannot succeed."""
 
+import casadi
 import numpy as np
 import pytest
 from fitted_plants import (
@@ -10,6 +11,7 @@ from fitted_plants import (
     by_hand,
     heated,
     heater,
+    lagged,
     noise,
     rise,
     risen,
@@ -24,6 +26,9 @@ from scipy.signal import lfilter
 from benchmarks import coverage
 from flowsheet import Data, Equation, FlowsheetWarning, Limit, SolveError, der
 from flowsheet.fitting import descent
+from flowsheet.fitting.experiment import read_request
+from flowsheet.fitting.replicas import RunReplica
+from flowsheet.integrator import binding
 
 T = np.arange(0, 600, 5.0)
 DUTIES = 50.0 * (T // 100 % 2)
@@ -99,6 +104,18 @@ def test_two_equal_lags_at_the_start_are_parted():
     assert fit["u.a"] == approx(fit["u.b"], rel=0.01)
     low, high = fit.interval("u.a")
     assert 2.5 < low < 3.9 < high < 5.5
+
+
+def test_a_brim_that_is_felt_only_once_it_is_low_enough():
+    model = sketched(
+        lambda u: [Equation("x", der(u.x), 1), Equation("y", u.y, casadi.fmin(u.x, u.top))],
+        parameters={"top": 20},
+        x=0,
+        y={},
+    ).compile()
+    t = np.arange(11.0)
+    fit = model.fit(Data(t, {"u.y": np.minimum(t, 9.98)}), free="u.top", sigma=0.001)
+    assert (fit["u.top"], fit.errors["u.top"]) == approx((9.98, 0.001))
 
 
 def test_an_estimate_on_a_bound():
@@ -177,6 +194,16 @@ def test_a_fit_that_uses_up_its_steps_is_an_error(monkeypatch):
     with pytest.raises(SolveError, match="still moving") as info:
         rise().fit(BOD, free=BOTH)
     assert info.value.partial.rss < ((risen(BOD_TIMES, 1, 1) - BOD["u.y"]) ** 2).sum()
+
+
+def test_a_trial_that_would_take_for_ever_is_given_up(monkeypatch):
+    monkeypatch.setattr(binding, "WORK", 2e4)
+    data = Data(T, {"u.u": DUTIES, "u.y": T})
+    request = read_request(system := lagged()._system, data, "u.tau", None, None, None, True, False)
+    replica = RunReplica(system, request, request.experiments[0])
+    replica.predict({"u.theta": 50}, 1e-8)
+    with pytest.raises(SolveError, match="times the work"):
+        replica.predict({"u.theta": 1e-9}, 1e-8)
 
 
 def test_a_plant_that_never_runs_says_why():

@@ -10,9 +10,9 @@ typedef struct {
 static bool look_up(Instance *fmu, uint32_t reference, Variable *found)
 {
     const Plant *plant = &fmu->plant;
+    *found = (Variable){"time", -1, 0, COMPUTED};
     if (reference > (uint32_t)plant->variables.count)
         return fail(fmu, "No variable has the value reference %lu.", (unsigned long)reference);
-    *found = (Variable){"time", -1, 0, COMPUTED};
     if (!reference) return true;
     const int32_t *row = plant->variables.at + 2 * (reference - 1);
     *found = (Variable){text_at(plant->variable_names, (int)reference - 1), row[0],

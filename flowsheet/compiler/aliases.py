@@ -12,8 +12,9 @@ from casadi import SX
 from networkx.utils import UnionFind
 from numpy.typing import NDArray
 
-from flowsheet.compiler.flat import Flat, Label
+from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.graphs import components
+from flowsheet.compiler.labels import Label
 from flowsheet.compiler.symbolic import Indices, held_by, pick, stack, substitute
 from flowsheet.language.quantity import UNKNOWN_KINDS, Quantity, Role
 
@@ -65,7 +66,7 @@ def drop_aliases(flat: Flat) -> DAE:
     quantities, columns = flat.quantities, flat.expressions
     is_unknown = np.array([q.kind in UNKNOWN_KINDS for q in quantities], dtype=bool)
     in_holdup = np.zeros(len(quantities), dtype=bool)
-    solved = np.flatnonzero([label.kind != "implied" for label in flat.equations])
+    solved = np.flatnonzero([label.kind != "implied" for label in flat.equations.stems])
     in_holdup[held_by(pick(columns.holdups, solved), flat.identities)] = True
     equalities = flat.equalities[is_unknown[flat.equalities[:, 1:]].all(axis=1)]
     dropped = equalities[_mergeable(equalities[:, 1:], in_holdup)]

@@ -44,7 +44,7 @@ def assemble(name: str, network: Network) -> Flat:
         time=TIME,
         usual=USUAL,
         expressions=expressions,
-        labels=ledger.frozen_labels(),
+        labels=ledger.labels,
         triggers=tuple(ledger.triggers),
         guessed=tuple(ledger.guessed),
         equalities=ledger.equalities(),
@@ -76,16 +76,13 @@ def _enter_units(ledger: Ledger, units: Units, networks: Networks) -> tuple[rang
     # Relations come first, since a unit may still declare something while it yields them.
     with symbols_are_no_numbers():
         relations = [_relations(path, unit) for path, unit in units]
-    for path, unit in units:
-        ledger.declare(path, unit)
+    ledger.declare(units)
     first_shared = len(ledger.quantities)
     holders = (h for _, unit in units for h in (unit, *declarations(unit).ports.values()))
-    for shared in _shared(holders, set()):
-        ledger.declare(shared.name, shared)
+    ledger.declare((shared.name, shared) for shared in _shared(holders, set()))
     drives = [side for _, part in networks for drive in part._drives for side in drive]
     borrowed = sharers(_undeclared(ledger, [*_terms(relations), *drives]))
-    for shared in borrowed:
-        ledger.declare(shared.name, shared)
+    ledger.declare((shared.name, shared) for shared in borrowed)
     shared_range = range(first_shared, len(ledger.quantities))
     for prefix, part in networks:
         for target, expression in part._drives:

@@ -7,26 +7,17 @@ from dataclasses import dataclass, fields
 from functools import cached_property
 from itertools import count
 from operator import attrgetter
-from typing import Generic, Literal, NamedTuple, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
 from casadi import SX
 
-from flowsheet.compiler.symbolic import Indices, positions, scalars, stack, survey
+from flowsheet.compiler.labels import Labels
+from flowsheet.compiler.positions import Positions
+from flowsheet.compiler.symbolic import Indices, scalars, stack, survey
 from flowsheet.language.quantity import Quantity
 from flowsheet.language.sketch import Sketch
 
 T = TypeVar("T")
-
-
-class Label(NamedTuple):
-    """A relation's name and unit. A "rate" defines what `der` stands for, and an "implied" balance
-    is not solved.
-    """
-
-    name: str
-    owner: str
-    kind: Literal["equation", "balance", "implied", "link", "drive", "rate", "other"] = "other"
-    reason: str = ""
 
 
 class Trigger(NamedTuple):
@@ -76,7 +67,7 @@ class Flat:
     time: SX
     usual: SX
     expressions: Columns[SX]
-    labels: Columns[tuple[Label, ...]]
+    labels: Columns[Labels]
     triggers: tuple[Trigger, ...]
     guessed: tuple[int, ...]
     equalities: Indices
@@ -87,7 +78,7 @@ class Flat:
     sketch: Sketch  # without the signals, which the equations reveal
 
     @property
-    def equations(self) -> tuple[Label, ...]:
+    def equations(self) -> Labels:
         """The label of each equation."""
         return self.labels.holdups
 
@@ -99,9 +90,9 @@ class Flat:
         return index
 
     @cached_property
-    def identities(self) -> dict[int, int]:
+    def identities(self) -> Mapping[int, int]:
         """The position of each quantity, by the identity of its symbol."""
-        return positions(self.symbols)
+        return Positions(scalars(self.symbols))
 
     @cached_property
     def operations(self) -> frozenset[int]:

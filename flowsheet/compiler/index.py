@@ -11,7 +11,7 @@ from casadi import SX
 from scipy.sparse import csr_array
 
 from flowsheet.compiler.aliases import DAE, Unknown
-from flowsheet.compiler.flat import Label
+from flowsheet.compiler.labels import Label
 from flowsheet.compiler.pantelides import pantelides
 from flowsheet.compiler.sums import with_sums_shown
 from flowsheet.compiler.symbolic import (

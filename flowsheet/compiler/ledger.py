@@ -6,13 +6,16 @@ import json
 from array import array
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
+from itertools import count
 from typing import Any
 
 import numpy as np
 from casadi import OP_IF_ELSE_ZERO, SX, depends_on, is_equal
 
-from flowsheet.compiler.flat import Columns, Label, Trigger
+from flowsheet.compiler.flat import Columns, Trigger
 from flowsheet.compiler.graphs import components
+from flowsheet.compiler.labels import Label, Labels, spelled
+from flowsheet.compiler.positions import Positions
 from flowsheet.compiler.symbolic import Indices, held_by, nodes, stack, substitute
 from flowsheet.errors import ModelError, unknown_name
 from flowsheet.language.expressions import EVERY, HIDDEN, as_expression, unpack_placeholder
@@ -32,15 +35,13 @@ class Ledger:
         self.quantities: list[Quantity] = []
         self.symbols: list[SX] = []
         self._column = SX(0, 1)
-        self.where: dict[int, int] = {}
+        self._where = Positions()
         self.objects: dict[int, int] = {}  # the same by `id`, which spares a call into CasADi
         # Most terms are plain symbols. Only the others, the compounds, need to be searched.
         self.compounds, self.users = [SX(0), SX(1)], [Label("", "")] * 2
         self.terms: Columns[list[int]] = Columns(*([] for _ in Columns._fields))
-        self.equations: list[Label] = []
-        self.labels: Columns[list[Label]] = Columns(
-            *[self.equations] * 4, *([] for _ in Columns._fields[4:])
-        )
+        self.equations = Labels()
+        self.labels = Columns(*[self.equations] * 4, *(Labels() for _ in Columns._fields[4:]))
         self.triggers: list[Trigger] = []
         self.guessed: list[int] = []
         self._equalities = array("q")
@@ -49,6 +50,13 @@ class Ledger:
         self.driving: dict[int, int] = {}  # what each quantity drives directly
         self.followed: dict[int, SX] = {}  # what each driven quantity follows
         self.sampled: dict[int, tuple[SX, SX]] = {}  # what each stands for, and its period
+
+    @property
+    def where(self) -> Positions:
+        """The position of each symbol so far."""
+        if (done := len(self._where)) < len(self.symbols):
+            self._where.extend(self.symbols[done:])
+        return self._where
 
     def find(self, expression: SX) -> int | None:
         """The position of the quantity, if the expression is nothing but its symbol."""
@@ -61,31 +69,33 @@ class Ledger:
             self._column = stack([self._column, *self.symbols[done:]])
         return self._column
 
-    def declare(self, path: str, owner: Shared) -> None:
-        """Take in all that a unit, fluid or reaction has declared."""
-        declared, offset = declarations(owner), len(self.symbols)
-        prefix = path.removesuffix(owner.name)
-        self.quantities += (
-            [Quantity(prefix + q.name, path, *q[2:]) for q in declared.quantities]
-            if prefix
-            else declared.quantities
-        )
-        self.symbols += declared.symbols
-        places = [*range(offset, len(self.symbols))]
-        self.where.update(zip(map(SX.element_hash, declared.symbols), places, strict=True))
-        self.objects.update(zip(map(id, declared.symbols), places, strict=True))
-        for formula in declared.formulas:
-            name, arguments = prefix + formula.name + SUFFIX, json.dumps(formula.arguments)
-            self.note("formulas", Label(name, path, reason=arguments), formula.definition)
-        for position, guess in declared.guesses.items():
-            self.guessed.append(offset + position)
-            self.note("guesses", Label(self.quantities[offset + position].name, path), guess)
-        for position, alike in declared.alike.items():
-            self.alike[offset + position] = alike
+    def declare(self, owners: Iterable[tuple[str, Shared]]) -> None:
+        """Take in all that some units, fluids or reactions have declared, each under its path."""
+        taken = []
+        for path, owner in owners:
+            declared, offset = declarations(owner), len(self.symbols)
+            prefix = path.removesuffix(owner.name)
+            self.quantities += (
+                [Quantity(prefix + q.name, path, *q[2:]) for q in declared.quantities]
+                if prefix
+                else declared.quantities
+            )
+            self.symbols += declared.symbols
+            self.objects.update(zip(map(id, declared.symbols), count(offset)))
+            taken.append((path, prefix, offset, declared))
+        for path, prefix, offset, declared in taken:
+            for formula in declared.formulas:
+                name, arguments = prefix + formula.name + SUFFIX, json.dumps(formula.arguments)
+                self.note("formulas", Label(name, path, reason=arguments), formula.definition)
+            for position, guess in declared.guesses.items():
+                self.guessed.append(offset + position)
+                self.note("guesses", Label(self.quantities[offset + position].name, path), guess)
+            for position, alike in declared.alike.items():
+                self.alike[offset + position] = alike
 
     def add(self, quantity: Quantity, symbol: SX) -> None:
         """Take in a quantity that no unit declared."""
-        self.where[symbol.element_hash()] = len(self.symbols)
+        self.objects[id(symbol)] = len(self.symbols)
         self.quantities.append(quantity)
         self.symbols.append(symbol)
 
@@ -110,7 +120,7 @@ class Ledger:
 
     def state(self, owner: str, relations: Iterable[Relation]) -> None:
         """Take in a unit's relations."""
-        names = set()
+        names, stem = set(), Label(f"{owner}.", owner, "equation")
         for relation in relations:
             if not isinstance(relation, Relation):
                 what = "a bare expression" if isinstance(relation, SX) else repr(relation)
@@ -121,17 +131,17 @@ class Ledger:
             if not isinstance(relation.name, str):
                 kind = type(relation).__name__
                 raise ModelError(f"An `{kind}` of `{owner}` lacks its first argument, the name.")
-            name = f"{owner}.{relation.name}"
             if isinstance(relation, Balance):
-                if name in names:
+                if (name := f"{owner}.{relation.name}") in names:
                     raise ModelError(f"Two balances are named `{name}`. Give each its own name.")
                 names.add(name)
-            self._take(name, owner, relation, "equation")
+            self._take(stem, relation)
 
     def link(self, owner: str, port: str, relations: Iterable[Relation]) -> None:
         """Take in the relations of a junction."""
+        stem = Label(f"{owner}.{port}.", owner, "link")
         for relation in relations:
-            self._take(f"{owner}.{port}.{relation.name}", owner, relation, "link")
+            self._take(stem, relation)
 
     def term(self, value: Any, label: Label) -> int:
         """A reference to an expression: a quantity's position, or ~k for the k-th compound."""
@@ -148,10 +158,16 @@ class Ledger:
         return ~(len(self.compounds) - 1)
 
     def equation(
-        self, label: Label, holdup: int, inflow: int, outflow: int, generation: int
+        self,
+        label: Label,
+        holdup: int,
+        inflow: int,
+        outflow: int,
+        generation: int,
+        ending: str = "",
     ) -> None:
         """Add one row to the equations."""
-        self.equations.append(label)
+        self.equations.append(label, ending)
         self.terms.holdups.append(holdup)
         self.terms.inflows.append(inflow)
         self.terms.outflows.append(outflow)
@@ -162,10 +178,6 @@ class Ledger:
         getattr(self.labels, family).append(label)
         getattr(self.terms, family).append(self.term(expression, label))
 
-    def frozen_labels(self) -> Columns[tuple[Label, ...]]:
-        """The labels, with those of the equations stored once."""
-        return Columns(*[tuple(self.equations)] * 4, *map(tuple, self.labels[4:]))
-
     def equalities(self) -> Indices:
         """The equations that only equate two symbols, as (row, one, other)."""
         return np.array(self._equalities, dtype=np.intp).reshape(-1, 3)
@@ -174,14 +186,18 @@ class Ledger:
         """What the relations so far reveal."""
         return Equalities(self)
 
-    def _take(self, name: str, owner: str, relation: Relation, kind: Any) -> None:
+    def _take(self, stem: Label, relation: Relation) -> None:
         if isinstance(relation, Equation):
-            label = Label(name, owner, kind)
-            lhs, rhs = self.term(relation.lhs, label), self.term(relation.rhs, label)
+            lhs, rhs = self.objects.get(id(relation.lhs)), self.objects.get(id(relation.rhs))
+            if lhs is None or rhs is None:
+                label = spelled(stem, str(relation.name))
+                lhs, rhs = self.term(relation.lhs, label), self.term(relation.rhs, label)
             if lhs >= 0 and rhs >= 0:
-                self._equalities.extend((len(self.equations), lhs, rhs))
-            self.equation(label, ZERO, lhs, rhs, ZERO)
-        elif isinstance(relation, Balance):
+                self._equalities.extend((len(self.terms.inflows), lhs, rhs))
+            self.equation(stem, ZERO, lhs, rhs, ZERO, str(relation.name))
+            return
+        name, owner, kind = f"{stem.name}{relation.name}", stem.owner, stem.kind
+        if isinstance(relation, Balance):
             label = Label(name, owner, "implied" if relation.implied else "balance")
             terms = relation.holdup, relation.inflow, relation.outflow, relation.generation
             holdup, inflow, outflow, generation = [self.term(term, label) for term in terms]
@@ -267,8 +283,9 @@ class Equalities:
         self._ledger, self._find = ledger, ledger.find
         self._pairs = ledger.equalities()
         self._margins, self._holdups = [*ledger.terms.margins], set(ledger.terms.holdups)
-        self._are_links = np.array([label.kind == "link" for label in ledger.equations], dtype=bool)
-        rows = zip(ledger.equations, ledger.terms.inflows, ledger.terms.outflows, strict=True)
+        stems = ledger.equations.stems
+        self._are_links = np.array([label.kind == "link" for label in stems], dtype=bool)
+        rows = zip(stems, ledger.terms.inflows, ledger.terms.outflows, strict=True)
         self._stated = {side for label, a, b in rows if label.kind == "equation" for side in (a, b)}
 
     def has_inertia(self, symbol: SX) -> bool:

@@ -8,7 +8,8 @@ import casadi
 import numpy as np
 from casadi import SX
 
-from flowsheet.compiler.flat import Columns, Label
+from flowsheet.compiler.flat import Columns
+from flowsheet.compiler.labels import Label
 from flowsheet.compiler.ledger import ZERO, Ledger, not_in_plant, placeholders
 from flowsheet.compiler.symbolic import (
     first_flaw,

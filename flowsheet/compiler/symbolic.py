@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeVar
 
 import casadi
@@ -89,7 +89,7 @@ def positions(symbols: SX) -> dict[int, int]:
     return {symbol.element_hash(): index for index, symbol in enumerate(scalars(symbols))}
 
 
-def held_by(expressions: SX, where: dict[int, int]) -> list[int]:
+def held_by(expressions: SX, where: Mapping[int, int]) -> list[int]:
     """The positions, in order, of those symbols of `where` that the expressions hold."""
     found = (where.get(symbol.element_hash()) for symbol in casadi.symvar(expressions))
     return sorted(index for index in found if index is not None)

@@ -29,7 +29,7 @@ class BalanceTerms(Terms):
 def balance_rows(system: System) -> dict[str, int]:
     """The row of each balance among the flat equations."""
     labels, kinds = system.flat.equations, ("balance", "implied")
-    return {label.name: row for row, label in enumerate(labels) if label.kind in kinds}
+    return {labels[row].name: row for row, stem in enumerate(labels.stems) if stem.kind in kinds}
 
 
 def terms_function(system: System, rows: tuple[int, ...]) -> ImplicitFunction:

@@ -102,7 +102,7 @@ def check(name: str, assemble: Callable[[], Flat], compiled: System | None = Non
         report.free_inputs = free_inputs(flat)
         # What is not listed serves the engine, and comes with an equation of its own.
         listed = [quantity.listed for quantity in flat.quantities if quantity.is_unknown]
-        solved = sum(label.kind != "implied" for label in flat.equations)
+        solved = sum(label.kind != "implied" for label in flat.equations.stems)
         report.variables, report.equations = sum(listed), solved - listed.count(False)
         report.cautions += mismatches(flat)
         system = compiled or System(compile_flat(flat))

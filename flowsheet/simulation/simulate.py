@@ -29,6 +29,7 @@ from flowsheet.simulation.trajectory import Trajectory
 from flowsheet.simulation.validity import DoubtWatch
 
 DEFAULT_TIMES = 501
+MANY_STATES = 20_000  # beyond which a run gives a fifth of those times, to save memory
 MANY_STEPS = 100_000
 MOST_NUMBERS = 250_000_000  # output times × states: 2 GB
 
@@ -156,7 +157,8 @@ def _output_times(system: System, t: Any) -> tuple[Any, bool]:
         end = to_si(t, "s", "t")
         if end <= 0:
             raise ModelError(f"The end time `t` must be positive, but it is {end:g} s.")
-        return np.linspace(0, end, DEFAULT_TIMES), False
+        is_huge = len(system.states) > MANY_STATES
+        return np.linspace(0, end, 101 if is_huge else DEFAULT_TIMES), False
     if len(t) * (len(system.states) + 1) > MOST_NUMBERS:
         raise ModelError(
             f"{len(t):,} output times for {len(system.states):,} states would need too much "

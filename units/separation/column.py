@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -138,7 +139,7 @@ class Column(Separator):
     def _stage(self, i: int) -> Iterator[Relation]:
         top, M, x, y = self.stages, self.M[i], self.x, self.y
         up = self.V if self._boiling else {i - 1: self.V, i: self.V}
-        down = self._down | {1: self.B, top: self.L}
+        down = ChainMap({1: self.B, top: self.L}, self._down)
         entering, leaving = [], [(down[i], x[i])]
         if i > 1:
             entering.append((up[i - 1], y[i - 1]))
@@ -171,7 +172,7 @@ class Column(Separator):
 
     def _energy(self) -> Iterator[Relation]:
         top, stages = self.stages, self._boiling
-        down = self._down | {1: self.B, top: self.L}
+        down = ChainMap({1: self.B, top: self.L}, self._down)
         for i, stage in stages.items():
             entering = [self._shared.feed] if i == self.feed_stage else []
             if below := stages.get(i - 1):

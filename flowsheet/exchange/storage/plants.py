@@ -15,7 +15,8 @@ from typing import Any
 import numpy as np
 from casadi import SX
 
-from flowsheet.compiler.flat import Columns, Flat, Label, Trigger
+from flowsheet.compiler.flat import Columns, Flat, Trigger
+from flowsheet.compiler.labels import Label, Labels
 from flowsheet.compiler.nodes import NodeTable
 from flowsheet.compiler.pipeline import recompile
 from flowsheet.compiler.symbolic import Floats, Indices, pick, scalars, stack
@@ -158,7 +159,7 @@ def _flat(fields: Mapping[str, Any]) -> Flat:
     rows = zip(*(columns[key] for key in Quantity._fields), strict=True)
     symbols = stack(map(SX.sym, stored["symbol"]))
     nodes = rebuild(fields["nodes"], stack([TIME, USUAL, symbols]))
-    labels = {name: tuple(Label(*row) for row in rows) for name, rows in fields["labels"].items()}
+    labels = {name: Labels(Label(*row) for row in rows) for name, rows in fields["labels"].items()}
     labels |= dict.fromkeys(TERMS, labels.pop("equations"))
     items, links = fields["units"], fields["links"]
     return Flat(

@@ -140,7 +140,7 @@ def test_a_loop_is_closed_without_a_bump_at_any_gain(tmp_path):
         assert fmu.start({"pid.gain": 10}).get(["u.u", "pid.integral"]) == approx([3, -7])
 
 
-def test_a_pendulum_changes_its_states_and_keeps_its_period(tmp_path):
+def test_a_pendulum_changes_its_states_and_keeps_its_period(tmp_path, monkeypatch):
     def relations(s):
         yield Equation("dx", der(s.x), s.vx)
         yield Equation("dy", der(s.y), s.vy)
@@ -160,6 +160,13 @@ def test_a_pendulum_changes_its_states_and_keeps_its_period(tmp_path):
         with pytest.raises(Exception, match="ExitInitializationMode"):
             fmu.start({"u.L": 2})
         assert "which contradicts a constraint" in fmu.logged[-1][1]
+    monkeypatch.setattr("flowsheet.exchange.fmu.forms.MOST_FORMS", 1)
+    with (
+        Importer(model.to_fmu(tmp_path / "one.fmu")) as fmu,
+        pytest.raises(Exception, match="DoStep"),
+    ):
+        fmu.start().step(half)
+    assert "`u.vx` turn singular, and the FMU holds no better choice" in fmu.logged[-1][1]
 
 
 def test_an_event_sets_a_computed_quantity(tmp_path):

@@ -12,7 +12,7 @@ from typing import Any
 
 from flowsheet.errors import ModelError, unknown_name
 from flowsheet.integrator import toolchain
-from flowsheet.integrator.library import library_file
+from flowsheet.integrator.library import library, library_file
 
 # By the standard's platform tuple.
 TARGETS = {
@@ -44,6 +44,10 @@ def chosen(platforms: Any) -> list[str]:
 
 def binaries(identifier: str, version: int, others: Iterable[str]) -> dict[str, bytes]:
     """The files in `binaries/`. This platform's is the library that runs `simulate`."""
+    if not hasattr(library(), "fmi2DoStep"):
+        raise ModelError(
+            f"`{library_file()}` was built without the FMU wrapper. Unset FLOWSHEET_CORE."
+        )
     built = {_host(): library_file().read_bytes()} | {name: _built(name) for name in others}
     files = {}
     for name, content in built.items():

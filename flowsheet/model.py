@@ -13,11 +13,8 @@ from casadi import SX
 
 from flowsheet.compiler.names import several
 from flowsheet.errors import ModelError, listing, warn
-from flowsheet.exchange import nonlinear
-from flowsheet.fitting.experiment import Experiment, read_request
 from flowsheet.language.calls import entry_points
 from flowsheet.linear.linearize import assumptions, cautions, linearization, phase_notes
-from flowsheet.linear.model import LinearModel
 from flowsheet.linear.open_loop import cut_open
 from flowsheet.measures import Value
 from flowsheet.numeric.check import Check, check
@@ -30,11 +27,7 @@ from flowsheet.show.spelling import printable
 from flowsheet.simulation.simulate import simulate
 from flowsheet.simulation.stepper import Stepper
 from flowsheet.simulation.trajectory import Trajectory
-from flowsheet.steady.branch import Branch
-from flowsheet.steady.continuation import continuation
 from flowsheet.steady.equations import LIMIT_TOLERANCE, steady_point
-from flowsheet.steady.multiple import steady_states
-from flowsheet.steady.optimize import optimize
 from flowsheet.steady.solve import find_steady_state, initial_guess
 from flowsheet.steady.trim import trim
 
@@ -43,7 +36,10 @@ if TYPE_CHECKING:
     from flowsheet.display.equations.jacobians import Jacobians
     from flowsheet.display.equations.printed import Equations
     from flowsheet.fitting.data import Data
+    from flowsheet.fitting.experiment import Experiment
     from flowsheet.fitting.result import Fit
+    from flowsheet.linear.model import LinearModel
+    from flowsheet.steady.branch import Branch
 
 Key: TypeAlias = str | SX
 Values = Mapping[Any, Value]
@@ -139,6 +135,8 @@ class Model:
         self, values: Values | None = None, *, within: Mapping[Any, Range]
     ) -> list[Point]:
         """The steady states found while one variable lies in a range, in that variable's order."""
+        from flowsheet.steady.multiple import steady_states
+
         return list(map(_noted, steady_states(self._system, values, within)))
 
     def continuation(
@@ -150,6 +148,8 @@ class Model:
         values: Values | None = None,
     ) -> Branch:
         """The branch of steady states as a constant goes from one of its `ends` to the other."""
+        from flowsheet.steady.continuation import continuation
+
         return continuation(self._system, parameter, ends, start, values)
 
     def optimize(
@@ -162,6 +162,8 @@ class Model:
         values: Values | None = None,
     ) -> Point:
         """The best steady state. The objective is a name or an expression; None is an open end."""
+        from flowsheet.steady.optimize import optimize
+
         return _noted(optimize(self._system, maximize, minimize, over, subject_to, values))
 
     def linearize(self, point: Values, *, sparse: bool = False, pade: int = 3) -> LinearModel:
@@ -221,6 +223,7 @@ class Model:
         `start="steady"` rests at the first row's inputs; with `steady`, each row is a steady state.
         `sigma` gives standard deviations, or is "equal"; without it, each is estimated.
         """
+        from flowsheet.fitting.experiment import read_request
         from flowsheet.fitting.fit import fit
 
         system = self._system
@@ -239,12 +242,16 @@ class Model:
 
     def to_casadi(self, values: Values | None = None) -> casadi.Function:
         """The function (x, u) → (xdot, y), in which u lists the inputs, then the disturbances."""
+        from flowsheet.exchange import nonlinear
+
         return nonlinear.to_casadi(
             self._system, start_arguments(self._system, None, values, strict=False)
         )
 
     def to_control(self, values: Values | None = None) -> Any:
         """The nonlinear model as a python-control system, with `_` for each dot in a name."""
+        from flowsheet.exchange import nonlinear
+
         return nonlinear.to_control(
             self._system, start_arguments(self._system, None, values, strict=False)
         )
@@ -289,6 +296,8 @@ def _noted(point: Point) -> Point:
 
 
 def _linear_model(system: System, point: Values, sparse: bool, pade: int) -> LinearModel:
+    from flowsheet.linear.model import LinearModel
+
     if point is None:
         raise ModelError("A linear model needs a point, such as `model.steady_state()`.")
     args = start_arguments(system, point, None, "point")

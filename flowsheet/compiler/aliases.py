@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from casadi import SX
-from networkx.utils import UnionFind
 from numpy.typing import NDArray
 
 from flowsheet.compiler.flat import Flat
@@ -108,6 +107,8 @@ def _mergeable(pairs: Indices, is_dynamic: Mask) -> Mask:
     One that closes a circle stays, for the diagnosis. So does one between two would-be states: it
     is a constraint, which index reduction must see. Union–find is needed only where those arise.
     """
+    from networkx.utils import UnionFind
+
     size = len(is_dynamic)
     group = components(size, pairs)
     members, edges = (

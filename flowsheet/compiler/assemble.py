@@ -6,7 +6,6 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-import networkx as nx
 from casadi import SX, veccat
 
 from flowsheet.compiler.dimensions import refuse_mixed_bases
@@ -177,8 +176,10 @@ def _junctions(
     ports: Iterable[Port], links: Iterable[tuple[Port, Port]]
 ) -> tuple[list[list[Port]], list[Port]]:
     """The sets of ports that are linked together, and the stream ports that are left open."""
+    from networkx.utils import UnionFind
+
     peers: dict[Port, Port] = {}
-    undirected: Any = nx.utils.UnionFind()
+    undirected: Any = UnionFind()
     for source, target in links:
         if source.direction is None:
             undirected.union(source, target)

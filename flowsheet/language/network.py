@@ -5,7 +5,6 @@ from __future__ import annotations
 from itertools import pairwise
 from typing import Any, TypeVar
 
-import networkx as nx
 from casadi import SX
 
 from flowsheet.errors import ModelError, listing
@@ -26,6 +25,8 @@ class Network:
     """
 
     def __init__(self) -> None:
+        import networkx as nx  # which takes a quarter as long as all else that is imported
+
         self.graph: Any = nx.MultiDiGraph()
         self._peers: dict[Port, Port] = {}
         self._drives: list[tuple[str | SX, SX]] = []

@@ -7,7 +7,6 @@ from functools import cached_property
 from itertools import accumulate, pairwise
 from typing import Any
 
-import networkx as nx
 import numpy as np
 from casadi import SX
 
@@ -81,6 +80,8 @@ class Clocks:
         before what is read through equipment or a dead time. Events that read one another alike
         act at once.
         """
+        import networkx as nx
+
         if len(events := dict.fromkeys(self.events)) < 2:
             return [0] * len(self.events)
         setters: dict[int, list[int]] = {}

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -15,7 +15,7 @@ from flowsheet.compiler.solve import Solution, solve
 from flowsheet.compiler.states import EXTENSIVE
 from flowsheet.compiler.symbolic import incidence, pick, scalars, stack, substitute
 from flowsheet.display.equations.convert import Expr, to_bodies, to_conditions, to_sympy
-from flowsheet.display.equations.formulas import definitions, tags, written_out
+from flowsheet.display.equations.formulas import Opener, definitions, tags
 from flowsheet.display.equations.tidy import tidy
 from flowsheet.errors import ModelError
 from flowsheet.numeric.system import System
@@ -67,9 +67,13 @@ class Derived:
             full[symbol] = definition.xreplace(full)
         return [expression.xreplace(full) for expression in expressions]
 
-    def without_formulas(self, expression: Expr) -> Expr:
-        """An expression with the body of each formula in the place of its calls."""
-        return written_out(expression, self.formulas)
+    def without_formulas(self) -> Derived:
+        """With a named quantity for each call of a formula, in the rates and in `named`."""
+        opener = Opener(self.formulas, names=True)
+        for name, definition in self.named.items():
+            opener.lines[name] = opener(definition)
+        rates = {state: opener(rate) for state, rate in self.rates.items()}
+        return replace(self, rates=rates, named=opener.lines, formulas={})
 
 
 def symbol(name: str) -> Expr:

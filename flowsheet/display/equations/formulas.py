@@ -118,21 +118,37 @@ def definitions(bodies: dict[Tag, Expr], shown: Iterable[Expr]) -> dict[Expr, Ex
     return dict(reversed(found.items()))
 
 
-def written_out(expression: Expr, defined: dict[Expr, Expr]) -> Expr:
-    """With the body of each formula in the place of its calls."""
-    if not defined:
-        return expression
-    heads = {head.signature.name: head for head in defined}
+class Opener:
+    """Puts the bodies of some formulas in the place of their calls, each distinct call once.
 
-    def body(call: Expr) -> Expr:
-        head = heads[call.signature.name]
-        whole = written_out(defined[head], defined)
-        for k in call.signature.by:
-            whole = whole.diff(head.args[k])
-        given = (written_out(argument, defined) for argument in call.args)
-        return whole.xreplace(dict(zip(head.args, given, strict=True)))
+    With `names`, a call gives way to a symbol instead, which `lines` defines by earlier ones.
+    """
 
-    return expression.xreplace({call: body(call) for call in calls([expression])})
+    def __init__(self, defined: dict[Expr, Expr], *, names: bool = False) -> None:
+        self._heads = {head.signature.name: (head.args, body) for head, body in defined.items()}
+        self._names = names
+        self._opened: dict[Expr, Expr] = {}
+        self.lines: dict[Expr, Expr] = {}
+
+    def __call__(self, expression: Expr) -> Expr:
+        """An expression with no calls."""
+        found = sorted(calls([expression]), key=sympy.default_sort_key) if self._heads else []
+        return expression.xreplace({call: self._open(call) for call in found})
+
+    def _open(self, call: Expr) -> Expr:
+        if call not in self._opened:
+            name, arguments, by, _ = call.signature
+            slots, body = self._heads[name]
+            for k in by:
+                body = body.diff(slots[k])
+            value = self(body.xreplace(dict(zip(slots, map(self, call.args), strict=True))))
+            if self._names and not value.is_Atom:
+                slope = "".join(f" by {arguments[k]}" for k in by)
+                at = ", ".join(map(str, shown_arguments(call)))
+                line = sympy.Symbol(f"{name}{slope} at {at}", real=True)
+                self.lines[line], value = value, line
+            self._opened[call] = value
+        return self._opened[call]
 
 
 def _slope(call: Expr, argindex: int = 1) -> Expr:

@@ -9,6 +9,7 @@ import sympy
 
 from flowsheet.display.equations.convert import Expr, plain_symbols
 from flowsheet.display.equations.derive import symbol
+from flowsheet.display.equations.formulas import Opener
 from flowsheet.display.equations.printed import Printed
 from flowsheet.display.equations.tidy import tidy
 from flowsheet.numeric.system import System
@@ -41,10 +42,11 @@ class Jacobians(Printed):
             moves = _derivatives(ties, hidden).LUsolve(-_derivatives(ties, causes))
             whole += _derivatives(effects, hidden) * moves
         self._whole = whole.applyfunc(lambda entry: entry and tidy(entry))
+        opener = Opener(derived.formulas)
         self._rows = system.state_names, interface.outputs
         self._columns = system.state_names, interface.inputs, interface.disturbances
         self.A, self.B, self.Bd, self.C, self.D, self.Dd = (
-            plain_symbols(sympy.Matrix(matrix).applyfunc(derived.without_formulas))
+            plain_symbols(sympy.Matrix(matrix).applyfunc(opener))
             for _, matrix, _, _ in self._blocks()
         )
 

@@ -12,6 +12,7 @@ from flowsheet.display.code.listing import code
 from flowsheet.display.equations.convert import Expr, plain_symbols
 from flowsheet.display.equations.derive import Derived, derive, symbol
 from flowsheet.display.equations.events import Section, event_sections, phase_in_words
+from flowsheet.display.equations.formulas import Opener
 from flowsheet.display.equations.typeset import Latex, Text
 from flowsheet.numeric.point import start_arguments
 from flowsheet.numeric.system import NOTHING_TO_SHOW, System
@@ -88,13 +89,12 @@ class Equations(Printed):
         The parameters have their `values`, and the lines that integrate it set out from `start`.
         """
         args = start_arguments(self._system, start, values, strict=False)
-        return code(self._system, self._derived, language, args, has_regimes=bool(self._notes))
+        derived = self._derived.without_formulas()
+        return code(self._system, derived, language, args, has_regimes=bool(self._notes))
 
     def _plain(self, expressions: list[Expr]) -> list[Expr]:
-        derived = self._derived
-        return [
-            plain_symbols(derived.without_formulas(e)) for e in derived.spelled_out(expressions)
-        ]
+        opener = Opener(self._derived.formulas)
+        return [plain_symbols(opener(e)) for e in self._derived.spelled_out(expressions)]
 
     def __repr__(self) -> str:
         lines = []

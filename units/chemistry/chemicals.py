@@ -83,8 +83,8 @@ class Chemicals(Blend):
         self.psat = self._of_T(
             "psat", lambda c, T: correlations.vapour_pressure(c.vapour_pressure, T)
         )
-        self._latent = self._of_T("latent_heat", lambda c, T: c.latent_heat(T))
-        self._cp = self._of_T("cp", lambda c, T: c.heat_capacity(T))
+        self._latent = self._of_T("H_vap", lambda c, T: c.latent_heat(T))
+        self._cp = self._of_T("C_p", lambda c, T: c.heat_capacity(T))
         self._h = self._of_T("h", lambda c, T: correlations.enthalpy(c.heat_capacity, T))
         self._v = self._of_T("v", lambda c, T: c.molar_volume(T))
         self._mu = self._of_T("mu", lambda c, T: exp(c.viscosity(T)) if c.viscosity else SX(0))

@@ -56,7 +56,7 @@ def cas_number(name: str, where: str) -> str:
     # With two carbons, or one with nitrogen, there are isomers, though the tables may lack them.
     if len(isomers) == 1 and len(text) > 1 and atoms["C"] * (1 + atoms["N"]) <= 1:
         return isomers[0]
-    opening = f"`{where}` names {name!r}, which"
+    opening = f"`{where}` names {name[:80]!r}, which"
     if len(text) < 2:
         raise ModelError(
             f"{opening} is no compound's name. To give one a short name, pass a mapping, as in "

@@ -8,12 +8,11 @@ from casadi import SX
 
 from flowsheet import Equation, ModelError, Relation, Value
 from units.chemistry.fluids import Fluid
-from units.streams.junctions import blends, conserved_flows
-from units.streams.manifold import Manifold
+from units.streams.mixing import Confluence
 from units.streams.ports import Contents, Stream
 
 
-class Node(Manifold):
+class Node(Confluence):
     """Where any number of pipes meet at one pressure, and consumers draw a `demand`.
 
         Σ F_in = Σ F_out + demand
@@ -54,8 +53,7 @@ class Node(Manifold):
 
     def equations(self) -> Iterator[Relation]:
         inlets, outlets = self.inlets, self.outlets
-        inflow, outflow = conserved_flows(self)
-        yield Equation("flow", inflow, outflow + self.demand)
+        yield from self._continuity(self.demand)
         entering: dict[Stream, tuple[SX, Contents]] = {i: (i.F, i) for i in inlets}
         entering |= {o: (-o.F, o.back) for o in outlets}
         for port in entering:
@@ -66,4 +64,4 @@ class Node(Manifold):
             sources = (
                 [entering[p] for p in side] for side in (across, beside or [port] * (not across))
             )
-            yield from blends(port, port.back if port.direction == "in" else port, *sources)
+            yield from self._blends(port, *sources)

@@ -12,8 +12,8 @@ from units.chemistry.fluids import GRAVITY, AnyLiquid, require_fluid
 from units.piping.friction import ConstantFactor, FrictionLaw, HazenWilliams, Roughness
 from units.piping.valves import throttle
 from units.streams.inertia import HALTING_TIME
-from units.streams.junctions import doubts_while_flowing
 from units.streams.manifold import Manifold
+from units.streams.mixing import doubts_while_flowing
 from units.streams.ports import pass_through
 
 # s: how fast the liquid halts at half its vessel's supply. Any faster, and a trickle would ring.

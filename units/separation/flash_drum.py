@@ -26,12 +26,12 @@ class FlashDrum(Drum):
     vapour leaves condensed at `T`, having given up `Q_condenser`.
 
     While it boils, `T` is the bubble point. A liquid that is off that point, as after a step in
-    `p`, comes to it within `tau_boil`, which is 0.02 s. While it is too cold, `V` is 0 and `y` is
+    `p`, comes to it within `t_boil`, which is 0.02 s. While it is too cold, `V` is 0 and `y` is
     that of the first bubble. It starts at `x0`, or else as its feed; and at `T0`, or else boiling.
     It is one-way, and stops if more boils off than is fed.
 
     States: `T`, and `x[s]` but for the last species. Variables: `y[s]`, `K[s]`, `gamma[s]`, `F`,
-    `z[s]`, `L`, `V`, `h`, `H`, `p_bubble`, `Q_condenser`. Parameters: `M`, `p`, `tau_boil`.
+    `z[s]`, `L`, `V`, `h`, `H`, `p_bubble`, `Q_condenser`. Parameters: `M`, `p`, `t_boil`.
     """
 
     def __init__(

@@ -30,7 +30,7 @@ class Stages:
     def __init__(self, unit: Separator) -> None:
         unit.require_boiling()
         self.unit, fluid = unit, unit.fluid
-        self.tau = unit.parameter("tau_boil", BOILING_TIME, "s", positive=True)
+        self.tau = unit.parameter("t_boil", BOILING_TIME, "s", positive=True)
         self.feed = Flow(unit.F, unit.z, unit.variable("h_feed", "J/mol"))
         self._state = SX.sym("state", len(fluid.species) + 1)
         x, T = dict(zip(fluid.species, self._state.nonzeros(), strict=False)), self._state[-1]
@@ -58,9 +58,10 @@ class Stages:
 class Stage:
     """A mixed liquid `x` that boils at the unit's pressure, unless it is too cold.
 
-        M cp dT/dt = heating − V · latent_heat,   which is what the energy balance comes to
+        M C_p dT/dt = heating − V H_vap,   which is what the energy balance comes to
 
-    While it boils, V is the flow that keeps T at the bubble point as that moves with x. So T is
+    While it boils, V is the flow that keeps T at the bubble point as that moves with x, by the
+    `slope`; the `surplus` is the heat that is left for it. So T is
     always a state, and V is explicit: V = 0 needs no other equations.
     """
 
@@ -84,9 +85,9 @@ class Stage:
         self.T_boil, self.p_bubble = one("T_boil", "K"), one("p_bubble", "Pa")
         self.T = unit.variable(f"T{self._own}", "K", start=T0, low=0, guess=self.T_boil)
         self.gamma, self.K = each("gamma", "1"), each("K", "1")
-        self.dT_dx = each("dT_dx", "delta_K", [*x][:-1])
-        self.h, self.H, self.latent_heat = (one(n, "J/mol") for n in ("h", "H", "latent_heat"))
-        self.cp, self.heating = one("cp", "J/(mol*K)"), one("heating", "W")
+        self.dT_dx = each("slope", "delta_K", [*x][:-1])
+        self.h, self.H, self.latent_heat = (one(n, "J/mol") for n in ("h", "H", "H_vap"))
+        self.cp, self.heating = one("C_p", "J/(mol*K)"), one("heating", "W")
         self.surplus, self.V = one("surplus", "W"), one("V", "mol/s")
 
     def relations(

@@ -58,11 +58,16 @@ class Boundary(Unit):
         self._rest = 1 - total(list(self.z.values()))
         self._fractions = fractions = self.z | {last: self._rest}
         self._molar_volume = fluid.molar_volume_at(fractions, self._sent.get("T"), port.p)
+        if fluid.expands:  # by a name of its own, which keeps it whole in print
+            self.v = self.variable("v", "m^3/mol")
+            self._volume_law, self._molar_volume = self._molar_volume, self.v
         self._sent |= {f"c[{s}]": x / self._molar_volume for s, x in fractions.items()}
 
     def _send(self, prefix: str, contents: Contents) -> Iterator[Relation]:
         for name, value in self._sent.items():
             yield Equation(prefix + name, contents.carried[name], value)
+        if hasattr(self, "v"):
+            yield Equation("molar volume", self.v, self._volume_law)
         if self._molar_volume is not None and len(self.z) > 1:
             yield Limit("fractions", self._rest, f"the `z` of `{self.name}` add up to more than 1.")
 
@@ -125,6 +130,8 @@ class Feed(Boundary):
             yield Equation("flow", self.outlet.F, flow)
         yield from self._send("outlet.", self.outlet)
         if isinstance(fluid := self.outlet.fluid, Chemicals):
+            if hasattr(self, "N"):  # said so that a mixer need not allow for reverse flow
+                yield Limit("forward flow", self.outlet.F, f"`{self.name}.N` cannot be negative.")
             yield from fluid.doubts([(self._fractions, self.T)])
 
 

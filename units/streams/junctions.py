@@ -2,39 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
-from dataclasses import replace
-from functools import partial
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Set
 from typing import Any
 
-from casadi import SX, fabs, fmax, if_else
+from casadi import SX, if_else
 
-from flowsheet import Doubt, Equation, Limit, ModelError, Relation, Value, to_si, usually
-from units.chemistry.chemicals import Chemicals
+from flowsheet import Equation, Limit, ModelError, Relation, Value, to_si, usually
 from units.chemistry.fluids import Fluid
-from units.chemistry.molar import mole_fractions
-from units.streams.manifold import Manifold, count
-from units.streams.ports import Contents, Stream, equate, total
-
-TRICKLE = 1e-14  # m³/s: as the flows fall below this, a blend turns into a plain mean
+from units.streams.manifold import count
+from units.streams.mixing import Confluence
+from units.streams.ports import Contents, equate, total
 
 
-class Junction(Manifold):
+class Junction(Confluence):
     """Ports at one pressure. Each sends out the blend of what enters through the others."""
 
     def _tee(self) -> Iterator[Relation]:
         inlets, outlets = self.inlets, self.outlets
-        yield Equation("flow", *conserved_flows(self))
+        yield from self._continuity()
         for port in [*inlets, *outlets][1:]:
             yield Equation(f"{port.name}.pressure", port.p, inlets[0].p)
         forward: list[tuple[SX, Contents]] = [(inlet.F, inlet) for inlet in inlets]
         backward: list[tuple[SX, Contents]] = [(-outlet.F, outlet.back) for outlet in outlets]
         for outlet in outlets:
             beside = [source for source in backward if source[1] is not outlet.back]
-            yield from blends(outlet, outlet, forward, beside)
+            yield from self._blends(outlet, forward, beside)
         for inlet in inlets:
             beside = [source for source in forward if source[1] is not inlet]
-            yield from blends(inlet, inlet.back, backward, beside)
+            yield from self._blends(inlet, backward, beside)
 
 
 class Mixer(Junction):
@@ -43,7 +38,8 @@ class Mixer(Junction):
         F = Σ F_in,   F c = Σ F_in c_in,   F T = Σ F_in T_in
 
     With no flow at all, the outlet has the plain mean of the inlets. `Chemicals` conserve moles
-    and enthalpy instead, F Σ c h(T) = Σ F_in c_in h(T_in), and the volume follows.
+    and enthalpy instead, F Σ c h(T) = Σ F_in c_in h(T_in), and the volume follows. They
+    have the variables `N[s]` and `H`, which are the moles and the enthalpy that the inlets bring.
     """
 
     icon = "mixer"
@@ -130,7 +126,7 @@ class Splitter(Junction):
         for share, outlet in parts:
             yield Equation(f"{outlet.name}.flow", outlet.F, share * F)
             yield from equate(f"{outlet.name}.", outlet, inlet)
-        yield from _mixed(inlet, inlet.back, sources, returned)
+        yield from self._sends(inlet, sources, returned)
 
 
 def _all_but_the_last(given: Any, name: str, what: str, outlets: int) -> list[Value]:
@@ -147,85 +143,3 @@ def _all_but_the_last(given: Any, name: str, what: str, outlets: int) -> list[Va
             "the last outlet takes the rest."
         )
     return values
-
-
-def blend(flows: Sequence[SX], values: Sequence[SX], *, usual: int | None = None) -> SX:
-    """The mean of some values, weighted by those of their flows that are positive.
-
-    Only the first `usual` of them flow in the usual regime, and count when nothing flows.
-    """
-    if len(values) == 1:
-        return values[0]
-    usual = len(values) if usual is None else usual
-    weights = [if_else(flow >= 0, flow, 0) for flow in flows]
-    shortfall = fmax(TRICKLE - total(weights), 0)
-    weights[:usual] = [weight + shortfall for weight in weights[:usual]]
-
-    def mean(shares: Sequence[SX]) -> SX:
-        return total([w * x for w, x in zip(shares, values, strict=False)]) / total(shares)
-
-    return usually(values[0] if usual == 1 else mean(flows[:usual]), mean(weights))
-
-
-def doubts_while_flowing(port: Stream, properties: Sequence[str]) -> Iterator[Doubt]:
-    """Those about some properties of what passes a port."""
-    if isinstance(port.fluid, Chemicals):
-        passing = [(mole_fractions(port.flowing.c), port.flowing.T)]
-        for doubt in port.fluid.doubts(passing, properties=properties):
-            yield replace(doubt, condition=doubt.condition * (fabs(port.F) > TRICKLE))
-
-
-def conserved_flows(junction: Manifold) -> tuple[SX | int, SX | int]:
-    """What enters and what leaves: by volume, or in moles if mixing changes the volume."""
-    sides: tuple[Sequence[Stream], ...] = junction.inlets, junction.outlets
-    ports = [*junction.inlets, *junction.outlets]
-    in_moles = len(ports) > 2 and ports[0].fluid.expands
-    entering, leaving = (
-        total(p.F * total(p.flowing.c.values()) if in_moles else p.F for p in side)
-        for side in sides
-    )
-    return entering, leaving
-
-
-def blends(
-    port: Stream,
-    sent: Contents,
-    across: Sequence[tuple[SX, Contents]],
-    beside: Sequence[tuple[SX, Contents]],
-) -> Iterator[Relation]:
-    """What a port sends is the blend of the flows `across` from it, and of any `beside` it."""
-    flows, sources = zip(*across, *beside, strict=True)
-    usual = len(across) or len(sources)
-    yield from _mixed(port, sent, sources, partial(blend, flows, usual=usual), is_plain=usual == 1)
-    if port.fluid.expands and usual > 1 and sent is port:
-        yield from doubts_while_flowing(port, ("heat_capacity", "molar_volume"))
-
-
-def _mixed(
-    port: Stream,
-    sent: Contents,
-    sources: Sequence[Contents],
-    mean: Callable[[Sequence[SX]], SX],
-    *,
-    is_plain: bool = False,
-) -> Iterator[Equation]:
-    """`is_plain` says that in the usual regime the first source is the only one."""
-    prefix, fluid = f"{port.name}." + "back." * (sent is not port), port.fluid
-    means = {name: mean([source.carried[name] for source in sources]) for name in sent.carried}
-    if isinstance(fluid, Chemicals) and len(sources) > 1:
-        moles = {s: means[f"c[{s}]"] for s in fluid.species}
-        held = total(n * fluid.molar_enthalpy(s, sent.T) for s, n in moles.items())
-        brought, volume = (
-            mean([fluid.enthalpy(1, s) for s in sources]),
-            fluid.molar_volume_at(moles, sent.T),
-        )
-        if is_plain:
-            held, brought, volume = (
-                usually(sent.T, held),
-                usually(means["T"], brought),
-                usually(1, volume),
-            )
-        yield Equation(f"{prefix}enthalpy", held, brought)
-        means = {f"c[{s}]": n / volume for s, n in moles.items()}
-    for name, value in means.items():
-        yield Equation(prefix + name, sent.carried[name], value)

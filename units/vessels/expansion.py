@@ -64,7 +64,10 @@ def _in_x_and_T(vessel: Vessel, fluid: Chemicals, relations: list[Relation]) -> 
         yield Equation(f"composition[{s}]", moles * der(x[s]), n[s] - x[s] * total(n.values()))
 
     if "energy" in gains:
-        cp = total(x[s] * fluid.molar_heat_capacity(s, T) for s in x)
+        cp = vessel.C_p
+        yield Equation(
+            "heat capacity", cp, total(x[s] * fluid.molar_heat_capacity(s, T) for s in x)
+        )
         brought = total(n[s] * fluid.molar_enthalpy(s, T) for s in x)
         yield Equation("heating", vessel.heating, gains["energy"] - brought)
         yield Equation("temperature", moles * cp * der(T), vessel.heating)

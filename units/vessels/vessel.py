@@ -13,8 +13,8 @@ from units.chemistry.depletion import Concentrations
 from units.chemistry.fluids import AnyLiquid, BySpecies, require_fluid
 from units.chemistry.molar import Blend, Mixture, mole_fractions
 from units.chemistry.reactions import Reaction, on_one_basis, runnable
-from units.streams.junctions import blend
 from units.streams.manifold import Manifold
+from units.streams.mixing import blend
 from units.streams.ports import HeatPort, Inlet, total
 
 
@@ -77,7 +77,10 @@ class Vessel(Manifold):
         elif fluid.has_temperature:
             self.T = self._state("T", "K", T0)
         if fluid.expands and T is None:
-            self.heating = self.variable("heating", "W")
+            self.heating, self.C_p = (
+                self.variable("heating", "W"),
+                self.variable("C_p", "J/(mol*K)"),
+            )
         if fluid.has_temperature:
             self._contents["T"] = self.T
         has_temperature = fluid.has_temperature or T is not None

@@ -43,6 +43,8 @@ def code(
     function = rate_function(system, derived, args)
     notes = [f"The state equations of {function.plant}: dx/dt = rates(t, x, u), in SI units."]
     notes += [REGIME] * has_regimes
+    if system.flat.labels.doubts:
+        notes.append("Nothing here checks that each correlation is within its range.")
     if has_regimes and (wrong := wrong_at_the_start(system, function, args)):
         notes.append(
             f"The start is outside the usual regime, and there the rates of {listing(wrong)} are "

@@ -9,13 +9,14 @@ import sympy
 
 from flowsheet.display.equations.convert import Expr, plain_symbols
 from flowsheet.display.equations.derive import symbol
-from flowsheet.display.equations.formulas import Opener
+from flowsheet.display.equations.formulas import Opener, calls
 from flowsheet.display.equations.printed import Printed
 from flowsheet.display.equations.tidy import tidy
 from flowsheet.numeric.system import System
 from flowsheet.show.spelling import printable
 
 LAPLACE = sympy.Symbol("s")
+LARGEST_TIDIED = 100  # operations with formulas in them, beyond which multiplying out never ends
 MOST_COLUMNS = 4  # beyond this, a typeset matrix is wider than a page, so its entries are listed
 
 
@@ -41,7 +42,7 @@ class Jacobians(Printed):
             ties = derived.spelled_out([*derived.implicit, *gaps])
             moves = _derivatives(ties, hidden).LUsolve(-_derivatives(ties, causes))
             whole += _derivatives(effects, hidden) * moves
-        self._whole = whole.applyfunc(lambda entry: entry and tidy(entry))
+        self._whole = whole.applyfunc(lambda entry: entry and _tidied(entry))
         opener = Opener(derived.formulas)
         self._rows = system.state_names, interface.outputs
         self._columns = system.state_names, interface.inputs, interface.disturbances
@@ -100,6 +101,11 @@ class Jacobians(Printed):
                 )
                 left += len(columns)
             top += len(rows)
+
+
+def _tidied(entry: Expr) -> Expr:
+    is_unwieldy = calls([entry]) and sympy.count_ops(entry) > LARGEST_TIDIED
+    return entry if is_unwieldy else tidy(entry)
 
 
 def _derivatives(expressions: Sequence[Expr], symbols: Sequence[Expr]) -> Any:

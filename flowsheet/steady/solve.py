@@ -35,6 +35,7 @@ from flowsheet.steady.equations import (
 from flowsheet.steady.failure import no_steady_state
 from flowsheet.steady.inertia import at_rest, first_arguments, without_inertia
 from flowsheet.steady.inventories import inventories
+from flowsheet.steady.relaxation import relaxations
 from flowsheet.steady.roots import (
     FEW_STATES,
     LARGEST_TESTED,
@@ -74,12 +75,14 @@ def find_steady_state(system: System, start: Floats, guessed: Indices) -> Floats
 def search_steady_state(system: System, start: Floats, guessed: Indices) -> Floats:
     """A steady state within all limits: near any guess, or else stable if it can be."""
     switched: list[str] = []
+    start, relaxed = start.copy(), relaxations(system)
+    start[relaxed] = 1
     for _ in range(2 * len(system.held) + 1):
         args = _with_held_fixed(system, start, guessed)
         if not (changed := switch_held(system, args)):
+            args[relaxed] = 0
             return args
         switched += changed
-        start = start.copy()
         start[system.held] = args[system.held]
     raise SolveError(
         f"There is no steady state: whatever value {listing(switched)} takes, the plant moves on "

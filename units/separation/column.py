@@ -48,7 +48,8 @@ class Column(Separator):
 
     States: `M[i]`, `x[i,s]` but for the last species, and with `Q`, `T[i]`. Variables: `y[i,s]`,
     `L[i]`, `F`, `z[s]`. Inputs: `L`, `V` or `Q`, `D`, `B`, `T`.
-    Parameters: `M0`, `L0`, `F0`, `tau`, `p`. In Python, `x[i][s]` is the symbol of `x[i,s]`.
+    Parameters: `M0`, `L0`, `F0`, `tau`, `p`, and with `Q`, `t_boil`.
+    In Python, `x[i][s]` is the symbol of `x[i,s]`.
     """
 
     icon = "column"
@@ -116,7 +117,7 @@ class Column(Separator):
         self._down = {i: self.variable(f"L[{i}]", "mol/s", low=0) for i in numbers[1:-1]}
         self._boiling: dict[int, Stage] = {}
         if Q is not None:
-            self._shared, self.y[top] = Stages(self), self._vapour(f"{top},")
+            self._shared, self.y[top] = Stages(self, self.tau), self._vapour(f"{top},")
             self._boiling = {i: Stage(self._shared, self.x[i], self.y[i], i) for i in numbers}
             self.T = {i: stage.T for i, stage in self._boiling.items()}
             self.V = {i: stage.V for i, stage in self._boiling.items()}

@@ -27,10 +27,13 @@ class Flow(NamedTuple):
 class Stages:
     """What the stages of a unit share: its `feed`, and the fluid's properties, written once."""
 
-    def __init__(self, unit: Separator) -> None:
+    def __init__(self, unit: Separator, pace: SX | None = None) -> None:
         unit.require_boiling()
         self.unit, fluid = unit, unit.fluid
         self.tau = unit.parameter("t_boil", BOILING_TIME, "s", positive=True)
+        if pace is not None:  # a search for a steady state does better at the unit's own pace
+            relaxed = unit.parameter("t_boil.relaxed", 0, "1", low=0, high=1)
+            self.tau = usually(self.tau, self.tau + relaxed * pace)
         self.feed = Flow(unit.F, unit.z, unit.variable("h_feed", "J/mol"))
         self._state = SX.sym("state", len(fluid.species) + 1)
         x, T = dict(zip(fluid.species, self._state.nonzeros(), strict=False)), self._state[-1]

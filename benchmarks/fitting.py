@@ -1,12 +1,13 @@
 """Race a fit against SciPy's `least_squares` around `solve_ivp`, to the same answer.
 
 A heater and its sensor, with three free parameters and 901 rows of a duty that is held between
-them. The data are synthetic. Each peer takes the loosest `rtol`, in steps of 10, at which its
-estimates are within a hundredth of a standard error of those from the exact solution.
+them. The data are synthetic. The peer calls `solve_ivp` once for each stretch of constant duty, at
+the loosest `rtol`, in steps of 10, at which its estimates are within a hundredth of a standard
+error of those from the exact solution. The errors are that distance, in standard errors.
 """
 
 import argparse
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import partial
 from itertools import pairwise
 
@@ -62,14 +63,6 @@ def in_pieces(p: Floats, rtol: float) -> Floats:
     return np.array(rises)
 
 
-def in_one_call(p: Floats, rtol: float) -> Floats:
-    """One call, in which the rates look the duty up."""
-    options = {"t_eval": TIMES, "rtol": rtol, "atol": rtol}
-    return solve_ivp(
-        lambda t, x: rates(t, x, *p, DUTIES[int(t)]), TIMES[[0, -1]], [0, 0], "LSODA", **options
-    ).y[1]
-
-
 READINGS = exact(TRUTH) + np.random.default_rng(0).normal(0, 0.25, len(TIMES))
 
 
@@ -78,10 +71,8 @@ def ours(model: Model) -> Callable[[], Floats]:
     return lambda: np.array([fit[name] for name in FREE])
 
 
-def theirs(run: Callable[[Floats, float], Floats], rtol: float) -> Callable[[], Floats]:
-    # Its default step for differences is too small for a run that steps across jumps.
-    step = rtol**0.5 if run is in_one_call else None
-    found = least_squares(lambda p: run(p, rtol) - READINGS, FIRST, x_scale=FIRST, diff_step=step)
+def theirs(rtol: float) -> Callable[[], Floats]:
+    found = least_squares(lambda p: in_pieces(p, rtol) - READINGS, FIRST, x_scale=FIRST)
     return lambda: found.x
 
 
@@ -92,23 +83,22 @@ def error(estimates: Floats) -> float:
     return float(np.max(np.abs(estimates - best.x) / np.sqrt(variances)))
 
 
-def rows(repeats: int) -> Iterator[list[str]]:
+def row(repeats: int) -> list[str]:
     fit = partial(ours, build())
     our_error = error(timed(fit)[1])
-    for name, run in ("RK45, anew at each jump", in_pieces), ("LSODA, one call", in_one_call):
-        for rtol in 10.0 ** -np.arange(3, 12):
-            if (their_error := error(timed(peer := partial(theirs, run, rtol))[1])) <= AGREEMENT:
-                break
-        slow, quick = np.min([(timed(peer)[0], timed(fit)[0]) for _ in range(repeats)], axis=0)
-        figures = [duration(slow), f"{their_error:.0e}", duration(quick), f"{our_error:.0e}"]
-        yield [name, f"{rtol:.0e}", *figures, f"{slow / quick:.0f}"]
+    for rtol in 10.0 ** -np.arange(3, 12):
+        if (their_error := error(timed(peer := partial(theirs, rtol))[1])) <= AGREEMENT:
+            break
+    slow, quick = np.min([(timed(peer)[0], timed(fit)[0]) for _ in range(repeats)], axis=0)
+    figures = [duration(slow), f"{their_error:.0e}", duration(quick), f"{our_error:.0e}"]
+    return ["RK45, anew at each jump", f"{rtol:.0e}", *figures, f"{slow / quick:.0f}"]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fitting", description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
     header = ["`solve_ivp`", "rtol", "Its time", "Error", "Ours", "Error", "Its / ours"]
-    print(table(header, list(rows(parser.parse_args().repeats))))
+    print(table(header, [row(parser.parse_args().repeats)]))
 
 
 if __name__ == "__main__":

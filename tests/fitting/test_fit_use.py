@@ -162,5 +162,4 @@ def test_the_example_finds_what_its_file_says_it_was_made_with():
 
 def test_the_benchmark_races_to_the_answer_of_the_exact_solution():
     assert fitting.error(fitting.ours(fitting.build())()) < 1e-4
-    for run in fitting.in_pieces, fitting.in_one_call:
-        assert run(fitting.TRUTH, 1e-6) == approx(fitting.exact(fitting.TRUTH), abs=0.02)
+    assert fitting.in_pieces(fitting.TRUTH, 1e-6) == approx(fitting.exact(fitting.TRUTH), abs=1e-4)

@@ -1,1 +1,1 @@
-"""The N-stage cascade in flowsheet and in its peers. Run it with `python -m benchmarks`."""
+"""flowsheet beside its peers. Run it with `python -m benchmarks`."""

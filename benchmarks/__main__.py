@@ -1,80 +1,68 @@
-"""Time the N-stage cascade in flowsheet and in its peers, and print the results as Markdown."""
+"""Run the benchmark's parts, and print their tables or record them in the manual.
+
+A part is a module that prints Markdown. `python -m benchmarks.PART --help` shows its own options.
+"""
 
 import argparse
+import os
+import re
+import subprocess
+import sys
+import time
+from pathlib import Path
 
-from benchmarks.measure import Key, Results, contest, imports
-from benchmarks.report import report
-from benchmarks.targets import TARGETS, Target
-from benchmarks.tools import TOOLS
+from benchmarks.report import machine
 
-TABLE_SIZES = (3, 30, 300, 3000)
-# A size runs beside those that it is compared with.
-TOGETHER = {3: 30, 100: 1000, 300: 3000}
-SWEEPS = ["sweep_on_one", "sweep_on_two"]
-
-
-def main(arguments: list[str] | None = None) -> None:
-    options = _parser().parse_args(arguments)
-    tools = ["flowsheet", *options.peers]
-
-    def is_chosen(key: Key | None) -> bool:
-        if key is None or key.what == "import":
-            return True
-        return key.tool in tools and key.stages in (options.sizes or [key.stages])
-
-    targets = [
-        target
-        for target in TARGETS
-        if (options.targets is None or target.group in options.targets)
-        if is_chosen(target.over) and is_chosen(target.under)
-    ]
-    entries = _needed_by(targets)
-    if not options.targets:
-        entries |= {
-            (tool, stages)
-            for tool in tools
-            for stages in options.sizes or TABLE_SIZES
-            if options.uncapped or stages <= TOOLS[tool].largest
-        }
-
-    results, groups = Results(), {target.group for target in targets}
-    effort = options.repeats, options.limit
-    for size in sorted({TOGETHER.get(stages, stages) for _, stages in entries}):
-        together = sorted(entry for entry in entries if TOGETHER.get(entry[1], entry[1]) == size)
-        contest(results, {entry: list(TOOLS[entry[0]].works) for entry in together}, *effort)
-    if "import" in groups:
-        imports(results, *effort)
-    if "sweep" in groups:
-        contest(results, {("flowsheet", 30): SWEEPS}, *effort)
-    print(report(results, targets))
+ROOT = Path(__file__).resolve().parents[1]
+PAGE = ROOT / "docs/reference/benchmark.md"
+USUAL = ["races", "precision", "targets", "steady", "wastewater", "reading", "fitting", "mpc"]
+PARTS = [*USUAL, "large"]
+LIMIT = 1800  # seconds for a part
 
 
-def _needed_by(targets: list[Target]) -> set[tuple[str, int]]:
-    keys = (key for target in targets for key in (target.over, target.under) if key)
-    return {(key.tool, key.stages) for key in keys if key.what not in ("import", *SWEEPS)}
+def printed_by(part: str, *options: str) -> str | None:
+    """None if it fails, which it then explains on stderr."""
+    settings = {"PYTHONUTF8": "1", "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+    command = [sys.executable, "-m", f"benchmarks.{part}", *options]
+    try:
+        return subprocess.check_output(
+            command, cwd=ROOT, env=os.environ | settings, encoding="utf-8", timeout=LIMIT
+        ).strip()
+    except subprocess.SubprocessError as failure:
+        print(failure, file=sys.stderr)
+        return None
 
 
-def _parser() -> argparse.ArgumentParser:
-    def positive(text: str) -> int:
-        if int(text) < 1:
-            raise ValueError(text)
-        return int(text)
+def record(page: Path, part: str, text: str) -> None:
+    """Replace what stands between the part's two marks."""
+    opening, closing = f"<!-- {part} -->", f"<!-- /{part} -->"
+    old, between = page.read_text(encoding="utf-8"), f"(?s){opening}.*?{closing}"
+    new, found = re.subn(between, lambda _: f"{opening}\n\n{text}\n\n{closing}", old)
+    if found != 1:
+        raise SystemExit(f"{page} must have one {opening}, and a {closing} after it.")
+    page.write_text(new, encoding="utf-8", newline="\n")
 
+
+def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
-    peers, groups = list(TOOLS)[1:], list(dict.fromkeys(target.group for target in TARGETS))
-    add = parser.add_argument
-    add("--sizes", nargs="+", type=positive, metavar="N", help="only these numbers of stages")
-    add("--peers", nargs="*", choices=peers, default=peers, help="only these peers, or none")
-    add(
-        "--targets",
-        nargs="*",
-        choices=groups,
-        help="only what these targets need; with none named, only the table",
-    )
-    add("--repeats", type=positive, default=5, help="turns after the first call (default 5)")
-    add("--limit", type=positive, default=90, help="seconds for one turn (default 90)")
-    add("--uncapped", action="store_true", help="try the slow peers at every size")
-    return parser
+    parser.add_argument("parts", nargs="*", help=f"of {', '.join(PARTS)}; by default all but large")
+    parser.add_argument("--record", action="store_true", help="rewrite their tables in the manual")
+    options, failed = parser.parse_args(), []
+    if unknown := [part for part in options.parts if part not in PARTS]:
+        parser.error(f"there is no part {unknown[0]!r}. The parts are {', '.join(PARTS)}.")
+    print(hardware := machine(), flush=True)
+    for part in options.parts or USUAL:
+        began = time.perf_counter()
+        draws = options.record and part == "precision"
+        text = printed_by(part, *[str(ROOT / "docs/pictures/precision.png")] * draws)
+        print(f"\n## {part}, in {time.perf_counter() - began:.0f} s\n\n{text or ''}", flush=True)
+        if not text:
+            failed.append(part)
+        elif options.record:
+            record(PAGE, part, text)
+            record(PAGE, "machine", hardware)
+    if failed:
+        raise SystemExit(f"These parts failed, and were not recorded: {', '.join(failed)}.")
 
 
 if __name__ == "__main__":

@@ -17,8 +17,8 @@ from scipy.linalg import expm
 from scipy.optimize import least_squares
 
 from benchmarks.problem import Floats
-from benchmarks.races import timed
 from benchmarks.report import duration, table
+from benchmarks.timing import timed
 from flowsheet import Data, Flowsheet, Model
 from units import Heater, Surroundings, ThermalMass
 

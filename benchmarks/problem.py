@@ -1,16 +1,17 @@
-"""The problem that every tool solves. States are in the order c, T, Tj, stage after stage."""
+"""The cascade by hand. States are in the order c, T, Tj, stage after stage."""
 
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy.sparse import csc_array, dia_array
 
 Floats = NDArray[np.float64]
 
 INPUTS = np.array([300.0, 340.0, 310.0])  # feed c, feed T, coolant T
 TIMES = np.linspace(0, 600, 201)
-RTOL, ATOL = 1e-8, 3e-8
+SCALE = 3  # the absolute tolerance over the relative one
 BAND = 3  # of the Jacobian, on each side of its diagonal
 
 FLOW, COOLANT_FLOW = 0.002, 0.001
@@ -51,3 +52,12 @@ def rates(x: Floats, u: Floats = INPUTS) -> Floats:
         len(x) // 3, (x[0::3], x[1::3], x[2::3]), (upstream[0::3], upstream[1::3], upstream[2::3])
     )
     return result
+
+
+def jacobian(x: Floats) -> csc_array:
+    """By complex steps, which are exact; columns a band apart share one."""
+    size, width, tiny = len(x), 2 * BAND + 1, 1e-30
+    columns, offsets = np.arange(size), np.arange(-BAND, BAND + 1)
+    slopes = np.array([rates(x + 1j * tiny * (columns % width == k)).imag for k in range(width)])
+    diagonals = slopes[columns % width, (columns - offsets[:, None]) % size] / tiny
+    return dia_array((diagonals, offsets), shape=(size, size)).tocsc()

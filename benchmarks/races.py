@@ -1,104 +1,103 @@
-"""Race repeated runs against hand-written CasADi and OpenModelica at equal error.
-
-A peer runs at rtol 1e-8. We take the loosest one, in steps of √10, whose error is no larger.
-"""
+"""Race the tools on each plant at equal error: a repeated run, and the time to a first answer."""
 
 import argparse
-import shutil
-import sys
-import tempfile
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import partial
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks import problem, reference, thermostat
-from benchmarks.problem import RTOL, Floats
-from benchmarks.report import duration, table
-from benchmarks.tools import casadi_loop, openmodelica, ours
+from benchmarks.plants import Cascade, DeadTime, Plant, Thermostat, Valves
+from benchmarks.problem import Floats
+from benchmarks.report import duration, echoed, ratio, table
+from benchmarks.timing import Failed, Setting, apart, best_times, loosest, timed
+from benchmarks.tools import Solvers, builder
 
-Timed = tuple[float, Floats]  # seconds, and the states at the output times
-TOLERANCES = 10 ** -np.arange(4, 12.5, 0.5)
-LARGEST_IN_MODELICA = 300  # stages; it takes minutes to compile more
-
-
-class Race(NamedTuple):
-    plant: str
-    exact: Floats
-    ours: Callable[[float], Timed]
-    peers: dict[str, Callable[[], Timed]]
-
-
-def timed(run: Callable[[], Callable[[], Floats]]) -> Timed:
-    began = time.perf_counter()
-    read = run()
-    return time.perf_counter() - began, read()
-
-
-def modelica(
-    text: str, names: list[str], times: Floats
-) -> Iterator[dict[str, Callable[[], Timed]]]:
-    """Its solvers on one plant, for as long as the generator lives."""
-    if not shutil.which("omc"):
-        print("OpenModelica's `omc` is not on the PATH, so it is left out.", file=sys.stderr)
-        yield {}
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        run = openmodelica.Executable(text, names, times, Path(folder)).run
-        yield {f"OpenModelica, {name}": partial(run, name, RTOL) for name in openmodelica.SOLVERS}
+GOAL = 1e-6
+TOOLS = ["flowsheet", "OpenModelica", "CasADi", "SciPy", "PathSim"]
+PLANTS = {
+    "thermostat": Thermostat(),
+    "loop": Valves(),
+    "dead-time": DeadTime(),
+    "30": Cascade(30),
+    "300": Cascade(300),
+}
+CANNOT = {
+    ("thermostat", "CasADi"): "its events fail on this plant",
+    ("dead_time", "CasADi"): "has no dead time",
+}
+PATIENCE = 3  # seconds for a run, after which no tighter tolerance is tried
 
 
-def thermostat_race() -> Iterator[Race]:
-    model = thermostat.build()
-
-    def simulate(rtol: float) -> Callable[[], Floats]:
-        run = model.simulate(thermostat.TIMES, rtol=rtol)
-        return lambda: np.column_stack([run[name] for name in thermostat.NAMES])
-
-    for peers in modelica(thermostat.MODELICA, thermostat.MODELICA_NAMES, thermostat.TIMES):
-        yield Race("Thermostat", thermostat.exact(), lambda r: timed(partial(simulate, r)), peers)
+class Entry(NamedTuple):
+    solver: str
+    setting: Setting
+    first: float  # seconds from the plant's text to its first answer
 
 
-def cascade_race(stages: int) -> Iterator[Race]:
-    simulate = ours.Cascade(stages).simulate
-    by_hand = {"CasADi by hand": partial(timed, casadi_loop.Cascade(stages).simulate)}
-    fits = stages <= LARGEST_IN_MODELICA
-    for peers in modelica(*openmodelica.cascade(stages), problem.TIMES) if fits else [{}]:
-        title, exact = f"Cascade, N = {stages:,}", reference.simulate(stages)
-        yield Race(title, exact, lambda r: timed(partial(simulate, r)), by_hand | peers)
+def fastest(solvers: Solvers, exact: Floats, seconds: float = 0.3) -> tuple[str, Setting]:
+    """The solver that meets the goal soonest or, if none does, the one that comes closest."""
+    found, patience = {}, PATIENCE
+    for name, run in solvers.items():
+        found[name] = setting = loosest(run, exact, GOAL, patience)
+        if setting.error <= GOAL and setting.seconds < 2 * patience:
+            [best] = best_times([partial(run, setting.rtol)], seconds)
+            found[name] = setting._replace(seconds=min(best, setting.seconds))
+            patience = min(patience, 3 * best)
+    return min(found.items(), key=lambda item: (max(item[1].error, GOAL), item[1].seconds))
 
 
-def rows(race: Race, repeats: int) -> Iterator[list[str]]:
-    errors: dict[float, float] = {}
-    for name, peer in race.peers.items():
-        first, answer = peer()
-        theirs = reference.error(answer, race.exact)
-        for rtol in TOLERANCES:
-            if rtol not in errors:
-                errors[rtol] = reference.error(race.ours(rtol)[1], race.exact)
-            if errors[rtol] <= theirs:
-                break
-        # In turns, so that a change in the machine's pace hits both.
-        count = repeats * (10 if first < 0.2 else 1)
-        turns = [(peer()[0], race.ours(rtol)[0]) for _ in range(count)]
-        slow, quick = np.min(turns, axis=0)
-        figures = [duration(slow), f"{theirs:.0e}", duration(quick), f"{errors[rtol]:.0e}"]
-        yield [race.plant, name, *figures, f"{rtol:.0e}", f"{quick / slow:.2f}"]
+def contend(tool: str, plant: Plant, exact: Floats) -> tuple[str, Setting]:
+    return fastest(builder(tool, plant)(), exact)
+
+
+def first_answer(tool: str, plant: Plant, solver: str, rtol: float) -> float:
+    build = builder(tool, plant)
+    return timed(lambda: build()[solver](rtol))[0]
+
+
+def compiled_entry(tool: str, plant: Plant, exact: Floats) -> Entry:
+    """For a tool that works in other programs: these always start cold, so one build will do."""
+    building, solvers = timed(builder(tool, plant))
+    solver, setting = fastest(solvers, exact)
+    return Entry(solver, setting, building + timed(partial(solvers[solver], setting.rtol))[0])
+
+
+def entry(tool: str, plant: Plant, exact: Floats) -> Entry:
+    if reason := CANNOT.get((plant.kind, tool)):
+        raise Failed(reason)
+    if tool == "OpenModelica":
+        return apart(compiled_entry, tool, plant, exact)
+    solver, setting = apart(contend, tool, plant, exact)
+    return Entry(solver, setting, apart(first_answer, tool, plant, solver, setting.rtol))
+
+
+def rows(plant: Plant, tools: list[str]) -> Iterator[list[str]]:
+    exact, ours = plant.exact(), None
+    for tool in tools:
+        names = [f"**{plant.title}**" if tool == tools[0] else "", tool]
+        try:
+            solver, (rtol, error, seconds), first = entry(tool, plant, exact)
+        except Failed as failure:
+            yield [*names, f"*{failure}*"]
+            continue
+        times = np.array([seconds, first])
+        ours = times if tool == "flowsheet" else ours
+        shares = ["", ""] if ours is None else [*map(ratio, times / ours)]
+        accuracy = [f"{rtol:.0e}", f"{error:.0e}" + ("" if error <= GOAL else ", *at best*")]
+        yield [*names, solver, *accuracy, duration(seconds), shares[0], duration(first), shares[1]]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.races", description=__doc__)
-    parser.add_argument("--sizes", nargs="*", type=int, default=[30, 300, 3000], metavar="N")
-    parser.add_argument("--repeats", type=int, default=3, help="ten times as many if quick")
+    parser.add_argument("--plants", nargs="+", choices=PLANTS, default=list(PLANTS))
+    parser.add_argument("--peers", nargs="*", choices=TOOLS[1:], default=TOOLS[1:])
     options = parser.parse_args()
-    entries = [thermostat_race(), *map(cascade_race, options.sizes)]
-    found = [row for entry in entries for race in entry for row in rows(race, options.repeats)]
-    print(
-        table(["Plant", "Peer", "Its time", "Error", "Ours", "Error", "rtol", "Ours / its"], found)
+    found = (
+        row for name in options.plants for row in rows(PLANTS[name], TOOLS[:1] + options.peers)
     )
+    header = ["Plant", "Tool", "Solver", "rtol", "Error", "Run", "× ours", "First answer", "× ours"]
+    print(table(header, echoed(found)))
 
 
 if __name__ == "__main__":

@@ -1,20 +1,20 @@
-"""BSM1 over 14 days, in flowsheet and in NumPy under SciPy's BDF, at equal error.
+"""BSM1 in flowsheet and in NumPy under SciPy's BDF, at equal error.
 
-    python -m benchmarks.wastewater [influent file]
-
-The file has BSM1's columns and no headings: days, the 13 components, the solids, and the flow in
-m³/d. Without one, a daily pattern is used. Both tools join its rows by straight lines.
+An influent file has BSM1's columns and no headings: days, the 13 components, the solids, and the
+flow in m³/d. Without one, two days of a daily pattern are used. Both tools join the rows by
+straight lines.
 """
 
 from __future__ import annotations
 
-import sys
-import time
+import argparse
 from collections.abc import Callable
 
 import numpy as np
 from scipy.integrate import solve_ivp
 
+from benchmarks.report import duration, ratio, table
+from benchmarks.timing import clock
 from examples import wastewater
 from flowsheet import Table
 
@@ -30,7 +30,7 @@ STATES = [
     ),
 ]
 PER_SI = np.array([1 if "SALK" in name else 1000 for name in STATES])  # to mol/m³ and g/m³
-OURS, THEIRS = (1e-2, 1e-3, 1e-4, 1e-5, 1e-6), (1e-4, 1e-5, 1e-6)
+OURS, THEIRS = (1e-3, 1e-4, 1e-5, 1e-6, 1e-7, 1e-8), (1e-4, 1e-5, 1e-6)
 
 # The plant by hand, in days, m³ and g/m³.
 QA, QR, QW, AREA, DEPTH = 55338, 18446, 385, 1500, 0.4
@@ -94,7 +94,7 @@ def sparsity() -> np.ndarray:
     return pattern
 
 
-def daily_pattern(days: float = 14) -> tuple[np.ndarray, np.ndarray]:
+def daily_pattern(days: float = 2) -> tuple[np.ndarray, np.ndarray]:
     """The days, and a row for each quarter of an hour, with peaks in the morning and evening."""
     t = np.arange(round(96 * days) + 1) / 96
     swing = 0.3 * np.sin(2 * np.pi * (t - 0.3)) + 0.15 * np.sin(4 * np.pi * (t - 0.25))
@@ -105,8 +105,8 @@ def daily_pattern(days: float = 14) -> tuple[np.ndarray, np.ndarray]:
 
 def read(path: str) -> tuple[np.ndarray, np.ndarray]:
     """The days and the rows of an influent file."""
-    table = np.loadtxt(path, delimiter=",")
-    return table[:, 0], table[:, [*range(1, 14), 15]]
+    rows = np.loadtxt(path, delimiter=",")
+    return rows[:, 0], rows[:, [*range(1, 14), 15]]
 
 
 class Case:
@@ -144,30 +144,33 @@ class Case:
         return ", ".join(f"{label} {mean[STATES.index(n)]:.3f}" for label, n in names.items())
 
 
-def main(arguments: list[str]) -> None:
-    case = Case(*(read(arguments[0]) if arguments else daily_pattern()))
+def main() -> None:
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.wastewater", description=__doc__)
+    parser.add_argument("influent", nargs="?", help="a file, whose effluent means are printed too")
+    path = parser.parse_args().influent
+    case = Case(*(read(path) if path else daily_pattern()))
     exact = case.ours(1e-10)  # that BDF converges to it is the check on both
 
     def measured(tool: Callable[[float], np.ndarray], rtol: float) -> tuple[float, float]:
         """The CPU time, and the worst error of any state as a share of its largest value."""
-        start = time.process_time()
+        start = clock()
         x = tool(rtol)
-        return time.process_time() - start, (abs(x - exact) / abs(exact).max(axis=0)).max()
+        return clock() - start, (abs(x - exact) / abs(exact).max(axis=0)).max()
 
     ours = [(*measured(case.ours, rtol), rtol) for rtol in OURS]
-    print(f"Effluent means in g/m³: {case.means(exact)}\n")
-    print("| BDF: rtol | error | CPU s | flowsheet: rtol | error | CPU s | times as fast |")
-    print("|---|---|---|---|---|---|---|")
+    rows = []
     for rtol in THEIRS:
         seconds, error = measured(case.theirs, rtol)
-        row = f"| {rtol:.0e} | {error:.1e} | {seconds:.1f} |"
+        rows.append(row := [f"{rtol:.0e}", f"{error:.0e}", duration(seconds)])
         if as_good := [run for run in ours if run[1] <= error]:
-            own_seconds, own_error, own_rtol = min(as_good)
-            row += f" {own_rtol:.0e} | {own_error:.1e} | {own_seconds:.2f} |"
-            print(f"{row} {seconds / own_seconds:.1f} |", flush=True)
+            own, own_error, own_rtol = min(as_good)
+            row += [f"{own_rtol:.0e}", f"{own_error:.0e}", duration(own), ratio(seconds / own)]
         else:
-            print(f"{row} none as exact | | | |", flush=True)
+            row.append("*none as exact*")
+    print(table(["BDF's rtol", "Error", "Time", "Our rtol", "Error", "Time", "BDF / ours"], rows))
+    if path:
+        print(f"\nEffluent means in g/m³: {case.means(exact)}")
 
 
 if __name__ == "__main__":
-    main(sys.argv[1:])
+    main()

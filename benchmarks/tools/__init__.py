@@ -1,31 +1,25 @@
-"""One tool to a file.
+"""One tool to a file, with a function for each kind of plant that it is tried on.
 
-Each has a class `Cascade(stages)`, whose construction is the build, with a method for each work
-that it does. A method returns its answer in the problem's order of states, or a function that
-gives it where the reordering is no part of the work. Solvers are made at their first use.
+The function is the build. It returns the tool's solvers by name, the likeliest winner first. Each
+takes an `rtol`, and gives its time and the states at the plant's times.
 """
 
-from typing import NamedTuple
+from collections.abc import Callable
+from functools import partial
+from importlib import import_module
+from typing import Any
 
-WORKS = ("simulate", "steady_state", "linearize")
+from benchmarks.plants import Plant
+from benchmarks.timing import Run, timed
 
-
-class Tool(NamedTuple):
-    """`largest` is the last of the usual sizes that it finishes within the usual time limit."""
-
-    module: str
-    title: str
-    works: tuple[str, ...] = WORKS
-    largest: int = 3000
+Solvers = dict[str, Run]
 
 
-TOOLS = {
-    "flowsheet": Tool("ours", "flowsheet", (*WORKS, "newton_step")),
-    "casadi": Tool("casadi_loop", "CasADi by hand"),
-    "scipy": Tool("scipy_banded", "SciPy, banded LSODA", ("simulate",)),
-    "control": Tool("control_blocks", "python-control, `interconnect`", largest=30),
-    "control-numpy": Tool("control_numpy", "python-control, one function", largest=300),
-    "pathsim": Tool("pathsim_block", "PathSim", ("simulate",), largest=300),
-    "do-mpc": Tool("dompc_simulator", "do-mpc", ("simulate",), largest=300),
-    "gekko": Tool("gekko_local", "GEKKO", ("simulate", "steady_state"), largest=30),
-}
+def builder(tool: str, plant: Plant) -> Callable[[], Solvers]:
+    """Imports the tool, and leaves the build to be timed."""
+    return partial(getattr(import_module(f"{__name__}.with_{tool.lower()}"), plant.kind), plant)
+
+
+def solvers(run: Callable[[str, float], Any], *names: str) -> Solvers:
+    """From a function of a solver's name and an `rtol`, all of whose time counts."""
+    return {name: lambda rtol, name=name: timed(partial(run, name, rtol)) for name in names}

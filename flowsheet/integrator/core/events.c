@@ -4,12 +4,45 @@
 #include "internal.h"
 
 enum { MOST_ROUNDS = 100 };
+static const double SUMMED_TIME = 1e-12; /* the share by which rounding moves a sum of 10⁴ times */
+
+/* How many timers have come to their switch by a time, from where they stood in `timers.low`. */
+static int timers_reached(fs_run *run, double t)
+{
+    const Scan *s = &run->timers;
+    int count = 0;
+    set_time(run, 0, t);
+    execute(run, TIMERS, 0);
+    for (int k = 0; k < s->count; k++) {
+        double was = s->low[k], is = OUTPUT(run, TIMERS, k)[0];
+        count += s->flags[k] & FS_LEVEL ? is < was || is > was
+                                        : (was > 0 && is <= 0) || (was < 0 && is >= 0);
+    }
+    return count;
+}
+
+/* The conditions in lane 0. A timer that only rounding keeps from the present counts as due, so it
+ * comes before a tick at the same time, and durations that are added up are put back in step. */
+static void read_conditions(fs_run *run)
+{
+    double now = run->registers[0][0], before = now, due = now + SUMMED_TIME * now;
+    if (run->timers.count) {
+        execute(run, TIMERS, 0);
+        for (int k = 0; k < run->timers.count; k++) run->timers.low[k] = OUTPUT(run, TIMERS, k)[0];
+        int count = timers_reached(run, due);
+        for (double t; count && (t = (before + due) / 2) > before && t < due;)
+            *(timers_reached(run, t) < count ? &before : &due) = t;
+        set_time(run, 0, count ? due : now);
+    }
+    execute(run, CONDITIONS, 0);
+    if (run->timers.count) set_time(run, 0, now);
+}
 
 /* Whether a condition has turned true in lane 0. Those that have turned false are noted. */
 bool condition_rises(fs_run *run, double *truths)
 {
     bool rises = false;
-    execute(run, CONDITIONS, 0);
+    read_conditions(run);
     for (int k = 0; k < run->events; k++) {
         if (OUTPUT(run, CONDITIONS, k)[0] == 0) truths[k] = 0;
         else rises |= truths[k] == 0;

@@ -2,6 +2,7 @@
 
 import pickle
 from functools import cache
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -10,7 +11,7 @@ from sampled_plants import TAU, Lag, plant_of
 
 from flowsheet import TIME, FlowsheetWarning, ModelError, SolveError, load, save
 from flowsheet.display.report import report_page
-from units import CSTR, PID, Feed, Liquid, Phase, Product, Pump, Recipe
+from units import CSTR, PID, Feed, Liquid, Phase, Product, Pump, Recipe, Sampler
 
 HALF = TAU * np.log(2)
 
@@ -170,3 +171,19 @@ def test_a_recipe_that_takes_no_time_is_stopped():
 def test_refusals(attempt, words):
     with pytest.raises(ModelError, match=words):
         attempt()
+
+
+@pytest.mark.parametrize(("dt", "short", "long"), [(0.1, 1, 2), (0.7, 3, 1), (0.01, 7, 13)])
+def test_a_timed_change_of_phase_comes_before_the_tick_that_it_falls_on(dt, short, long):
+    phases = [Phase("a", lasts=round(short * dt, 9)), Phase("b", lasts=round(long * dt, 9))]
+    recipe = Recipe("recipe", phases, repeat=True)
+    model = plant_of(recipe, Sampler("seen", recipe.phase, dt=dt)).compile()
+    ticks = np.arange(6000)
+    expected = np.where(ticks % (short + long) < short, 1, 2)
+    run = model.simulate(np.r_[0, (ticks + 0.5) * dt])
+    assert (run["seen.output"][1:] == expected).all()
+
+    seen = []
+    reader = SimpleNamespace(dt=dt, step=lambda point: seen.append(point["recipe.phase"]))
+    plant_of(recipe).compile().simulate(300 * dt, controller=reader)
+    assert seen == expected[:300].tolist()

@@ -121,3 +121,56 @@ def test_many_rows_keep_their_places(tmp_path):
     rows[30_000] += ",valve opened"
     (tmp_path / "log").write_text("\n".join(["t,x", *rows]), encoding="utf-8")
     assert_array_equal(read_data(tmp_path / "log")["x"], np.arange(45_000) % 7 + 0.5)
+
+
+def test_a_few_cells_that_show_percentages_among_plain_ones(tmp_path):
+    def one(sheet):
+        sheet.cell(3, 2).number_format = "0%"
+
+    rows = [["t", "Valve (%)"], [0, 40], [1, 0.5], [2, 60]]
+    assert_allclose(read_data(workbook(tmp_path, {"Log": rows}, one))["Valve"], [0.4, 0.5, 0.6])
+
+
+def test_percentages_in_an_ods_workbook(tmp_path):
+    def cell(kind, value, repeated=1):
+        return (
+            f'<table:table-cell office:value-type="{kind}" table:number-columns-repeated='
+            f'"{repeated}"' + f' office:value="{value}"' * (kind != "string") + f"><text:p>{value}"
+            "</text:p></table:table-cell>"
+        )
+
+    rows = ["".join(cell("string", text) for text in ("t", "a (%)", "b (%)", "c (%)"))]
+    rows += [cell("float", t) + cell("percentage", 0.5, 2) + cell("float", 0.5) for t in (0, 1)]
+    spaces = (
+        f'xmlns:{name}="urn:oasis:names:tc:opendocument:xmlns:{name}:1.0"'
+        for name in ("office", "table", "text")
+    )
+    content = (
+        f"<office:document-content {' '.join(spaces)}><office:body><office:spreadsheet>"
+        '<table:table table:name="Log"><table:table-row table:number-rows-repeated="2">'
+        "<table:table-cell/></table:table-row>"
+        + "".join(f"<table:table-row><table:table-cell/>{row}</table:table-row>" for row in rows)
+        + "</table:table></office:spreadsheet></office:body></office:document-content>"
+    )
+    with zipfile.ZipFile(tmp_path / "log.ods", "w") as archive:
+        archive.writestr("mimetype", "application/vnd.oasis.opendocument.spreadsheet")
+        archive.writestr("META-INF/manifest.xml", "<manifest/>")
+        archive.writestr("content.xml", content)
+    data = read_data(tmp_path / "log.ods")
+    assert_allclose([data["a"], data["b"], data["c"]], [[0.5] * 2, [0.5] * 2, [0.005] * 2])
+
+
+def test_percentages_whose_format_is_not_seen_get_a_warning(tmp_path):
+    rows = [["t", "Valve (%)", "Level (%)"], [0, 0.5, 40], [1, 0.25, 0.5], [2, 0, 60]]
+    cells = ("".join(f"<Cell><Data>{value}</Data></Cell>" for value in row) for row in rows)
+    (path := tmp_path / "log.xml").write_text(
+        '<?xml version="1.0"?><Workbook><NumberFormat ss:Format="Percent"/><Table>'
+        + "".join(f"<Row>{row}</Row>" for row in cells)
+        + "</Table></Workbook>",
+        encoding="utf-8",
+    )
+    with pytest.warns(flowsheet.FlowsheetWarning, match="Valve.* 0.5 %.* shows 50%") as caught:
+        read_data(path)
+    assert len(caught) == 1
+    assert_allclose(read_data(path, columns={"x": ("Valve", "1")})["x"], [0.5, 0.25, 0])
+    assert_allclose(read_data(path, columns={"x": ("Valve", "%")})["x"], [0.005, 0.0025, 0])

@@ -42,7 +42,8 @@ _PLAINER = str.maketrans(
 class Column:
     """`examples[shapes[row]]` is a cell of the same shape as `texts[row]`.
 
-    A number that its source stored as one is in `typed`, and may come with a `measure`.
+    A number that its source stored as one is in `typed`, and may come with a `measure`. A
+    workbook shows 0.5 as 50 % in the rows of `percents`, or in any row if it `hides_formats`.
     """
 
     texts: NDArray[Any]
@@ -50,6 +51,8 @@ class Column:
     examples: Sequence[str]
     typed: Floats | None = None
     measure: str = ""
+    percents: Mask | None = None
+    hides_formats: bool = False
 
     @classmethod
     def of(cls, cells: Sequence[Any]) -> Column:
@@ -88,7 +91,9 @@ class Column:
         whole = len(rows) and rows[-1] - rows[0] + 1 == len(rows)
         which: Any = slice(rows[0], rows[-1] + 1) if whole else rows  # a slice copies no text
         typed = None if self.typed is None else self.typed[which]
-        part = replace(self, texts=self.texts[which], shapes=self.shapes[which], typed=typed)
+        percents = None if self.percents is None else self.percents[which]
+        texts, shapes = self.texts[which], self.shapes[which]
+        part = replace(self, texts=texts, shapes=shapes, typed=typed, percents=percents)
         vars(part)["kinds"] = self.kinds[which]
         return part
 
@@ -131,6 +136,10 @@ class Sheet:
                 builder.add(next(columns, ("",) * len(block)))
         numbers = np.arange(first, first + len(lengths))
         return cls([b.column() for b in builders], numbers, np.array(lengths, np.intp))
+
+    def hide_formats(self) -> None:
+        """Say that it is not known which cells show a percentage."""
+        self.columns = [replace(column, hides_formats=True) for column in self.columns]
 
     def row(self, row: int) -> list[str]:
         """The texts of a row."""

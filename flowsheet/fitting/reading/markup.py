@@ -23,6 +23,8 @@ def sheets_of_markup(text: str) -> list[Sheet]:
     for name, rows in parser.tables:
         sheets.append(Sheet.of(rows))
         sheets[-1].name, sheets[-1].lengths = name, None
+        if parser.has_percent_format:
+            sheets[-1].hide_formats()
     return sheets
 
 
@@ -30,7 +32,7 @@ class _Tables(HTMLParser):
     def __init__(self) -> None:
         super().__init__()
         self.tables: list[tuple[str, list[list[str]]]] = []
-        self.name = ""
+        self.name, self.has_percent_format = "", False
         self.cell: int | None = None
         self.covered: dict[int, int] = {}  # by column, the last row that a tall cell reaches
 
@@ -40,6 +42,8 @@ class _Tables(HTMLParser):
         rows = self.tables[-1][1] if self.tables else []
         if tag == "worksheet":
             self.name = given.get("ss:name", "")
+        elif tag == "numberformat":
+            self.has_percent_format |= bool(re.search("%|Percent", given.get("ss:format", "")))
         elif tag == "table":
             self.tables.append((self.name or f"table {len(self.tables)}", []))
             self.covered, self.cell = {}, None

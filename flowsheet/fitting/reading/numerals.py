@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
-from flowsheet.errors import ModelError, listing
+from flowsheet.errors import ModelError, listing, warn
 from flowsheet.fitting.reading import words
 from flowsheet.fitting.reading.cells import EMPTY, NUMBER, WORD, Column, Rows
 from flowsheet.fitting.reading.spellings import Numeral, numeral
@@ -17,6 +17,7 @@ from flowsheet.fitting.reading.table import Table, named_rows, short
 from flowsheet.measures.catalogue import read
 from flowsheet.measures.convert import column_in_si
 
+_LARGEST_SHARE = 5  # a column that is mostly above 500 % is not one of percentages
 # What loggers write where they have no reading.
 _NO_READING = (
     -999,
@@ -64,9 +65,29 @@ def numbers_of(table: Table, place: int, measure: str = "") -> tuple[Floats, str
         values[rows] = sign * np.fromiter(map(float, plain.split("\n")), float, len(rows))
         if own and own != common:
             values[rows] = _restated(values[rows], own, common, table.cell(place, rows[0]))
+    if column.percents is not None and is_percent(common):
+        values[column.percents] *= 100
     if column.measure and column.measure != common:
         values = _restated(values, column.measure, common, table.label(place))
     return np.where(np.isinf(values), np.nan, values), common
+
+
+def is_percent(measure: str) -> bool:
+    """Whether a measure is per cent, in any spelling."""
+    return bool(re.search("%|percent|pct", measure, re.IGNORECASE))
+
+
+def doubt_percentages(table: Table, place: int, values: Floats, label: str) -> None:
+    """Warn of numbers under a heading in per cent that may be shown a hundred times as large."""
+    sizes = np.abs(values[np.nan_to_num(values) != 0])
+    if table.columns[place].hides_formats and len(sizes) and np.median(sizes) <= _LARGEST_SHARE:
+        held = sizes.max()
+        table.notes.append(
+            f"{label} holds {held:g}, which was read as {held:g} %, since this kind of workbook "
+            f"does not tell its formats. If that cell shows {100 * held:g}%, give the column the "
+            "measure '1' in `columns=`, and if not, '%'. Or save the workbook as .xlsx."
+        )
+        warn(table.notes[-1])
 
 
 def readings_of(table: Table, place: int, measure: str, label: str) -> tuple[Floats, str]:

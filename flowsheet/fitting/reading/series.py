@@ -19,7 +19,12 @@ from flowsheet.fitting.reading.channels import (
 )
 from flowsheet.fitting.reading.clock import companions, counts_rows, is_guess, time_columns
 from flowsheet.fitting.reading.headings import aside
-from flowsheet.fitting.reading.numerals import holds_numbers, readings_of
+from flowsheet.fitting.reading.numerals import (
+    doubt_percentages,
+    holds_numbers,
+    is_percent,
+    readings_of,
+)
 from flowsheet.fitting.reading.order import Series, in_order, note_lost_hour, on_one_clock
 from flowsheet.fitting.reading.request import Pick, Request
 from flowsheet.fitting.reading.table import Table, find, matches, named_rows
@@ -202,6 +207,8 @@ class Selection:
             )
             if self.request.columns:
                 raise ModelError(f"{label} has no numbers{such}.")
+        if not given and is_percent(heading.measure):
+            doubt_percentages(table, channel.place, values, label)
         if (
             given
             and heading.measure

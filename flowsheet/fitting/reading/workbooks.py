@@ -20,6 +20,8 @@ from flowsheet.fitting.reading.delimited import sheet_of_text
 
 _UNSPLIT = re.compile(r"[0-9][,;\t] ?-?[0-9]")  # a line of CSV in a single cell
 _PERCENT_FORMATS = {"9", "10"}  # of those that Excel has built in
+_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
+_OFFICE = "{urn:oasis:names:tc:opendocument:xmlns:office:1.0}"
 
 
 def sheets_of_workbook(data: bytes) -> Iterator[tuple[str, bool, Callable[[], Sheet]]]:
@@ -59,25 +61,31 @@ def _sheet(book: CalamineWorkbook, name: str, data: bytes) -> Sheet:
         lines = sheet.columns[0].texts.tolist()
         if 2 * sum(bool(_UNSPLIT.search(line)) for line in lines[-20:]) > len(lines[-20:]):
             sheet = sheet_of_text("\n".join(lines))
-    for place, numbers in percentages.items():
+    if percentages is None:
+        sheet.hide_formats()
+    for place, numbers in (percentages or {}).items():
         column = sheet.columns[place - left] if 0 <= place - left < len(sheet.columns) else None
         if column is not None and column.typed is not None:
             shown = np.isin(sheet.numbers, numbers)
             if 2 * np.count_nonzero(shown) > np.count_nonzero(~np.isnan(column.typed)):
                 typed = np.where(shown, 100 * column.typed, column.typed)
                 sheet.columns[place - left] = replace(column, typed=typed, measure="%")
+            else:
+                sheet.columns[place - left] = replace(column, percents=shown)
     sheet.name = name
     return sheet
 
 
-def _inspect(data: bytes, name: str) -> dict[int, list[int]]:
-    """By column, the rows of an xlsx sheet that show 0.5 as 50 %, which calamine does not tell.
+def _inspect(data: bytes, name: str) -> dict[int, list[int]] | None:
+    """By column, the rows that show 0.5 as 50 %, which calamine does not tell. None if not known.
 
-    It also refuses a sheet with a cell so far out that calamine would run out of memory.
+    It also refuses an xlsx sheet with a cell so far out that calamine would run out of memory.
     """
     if not data.startswith(b"PK"):
-        return {}
+        return None
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if "content.xml" in archive.namelist():
+            return _ods_percentages(archive.read("content.xml"), name)
 
         def elements(part: str, path: str) -> list[ElementTree.Element]:
             there = part in archive.namelist()
@@ -88,7 +96,7 @@ def _inspect(data: bytes, name: str) -> dict[int, list[int]]:
         links = elements("xl/_rels/workbook.xml.rels", "*")
         targets = [link.get("Target", "") for link in links if link.get("Id") in keys]
         if not targets:
-            return {}
+            return None
         cells = archive.read(targets[0][1:] if targets[0][:1] == "/" else f"xl/{targets[0]}")
         formats = _PERCENT_FORMATS | {
             own.get("numFmtId")
@@ -104,6 +112,28 @@ def _inspect(data: bytes, name: str) -> dict[int, list[int]]:
         pattern = rf' r="([A-Z]+)([0-9]+)"[^>/]* s="(?:{"|".join(chosen)})"[^>/]*>'
         for cell in re.finditer(pattern.encode(), cells):
             found.setdefault(_position(cell[1]), []).append(int(cell[2]))
+    return found
+
+
+def _ods_percentages(content: bytes, name: str) -> dict[int, list[int]]:
+    found: dict[int, list[int]] = {}
+    if b"percentage" not in content:
+        return found
+    number, is_chosen = 1, False
+    for event, element in ElementTree.iterparse(io.BytesIO(content), ("start", "end")):
+        if (event, element.tag) == ("start", f"{_TABLE}table"):
+            number, is_chosen = 1, element.get(f"{_TABLE}name") == name
+        elif (event, element.tag) == ("end", f"{_TABLE}table-row"):
+            place, height = 0, int(element.get(f"{_TABLE}number-rows-repeated", 1))
+            for cell in element if is_chosen else ():
+                width = int(cell.get(f"{_TABLE}number-columns-repeated", 1))
+                if cell.get(f"{_OFFICE}value-type") == "percentage":
+                    refuse_many(number + height, place + width)
+                    for column in range(place, place + width):
+                        found.setdefault(column, []).extend(range(number, number + height))
+                place += width
+            number += height
+            element.clear()
     return found
 
 

@@ -31,7 +31,7 @@ def linearization(
         raise SolveError(f"There is no linear model at this point. {advice}")
     function, wrt, effects, arguments = _differentiated(system, interface)
     count = len(system.states)
-    values, jacobian = function(args), csr_array(_without_rounding(function, args, wrt))
+    values, jacobian = function(args), csr_array(_without_rounding(system, function, args, wrt))
     jacobian.eliminate_zeros()
     delays = [system.name(slot) for slot in system.slots_at(system.delayed)]
     if not np.isfinite(jacobian.data).all():
@@ -106,11 +106,14 @@ def _differentiated(
     )
 
 
-def _without_rounding(function: ImplicitFunction, args: Floats, wrt: Indices) -> Matrix:
+def _without_rounding(
+    system: System, function: ImplicitFunction, args: Floats, wrt: Indices
+) -> Matrix:
     """The Jacobian, with exact zeros for the terms that vanish here but for rounding.
 
     A net flow over a holdup is one. Left in, it would count as a path from one state to another.
     Such an entry grows in proportion to a nudge of the point, however small the nudge.
+    What a loop's solution leaves of an exact zero is minute beside its terms, and erratic.
     """
     direction = np.random.default_rng(0).uniform(-1, 1, len(args))
 
@@ -123,6 +126,13 @@ def _without_rounding(function: ImplicitFunction, args: Floats, wrt: Indices) ->
         values, far = entries(exact), np.abs(entries(at(1e-9)))
         if (tiny := (np.abs(values) < 1e-4 * far) & (values != 0)).any():
             values[tiny & (np.abs(entries(at(1e-12))) < 1e-2 * far)] = 0
+        if function.loops:
+            torn = function.loops.search.free
+            terms = abs(function.kernel.jacobian(args, torn)) @ np.abs(args[torn])
+            effects = np.abs(values) * np.maximum(np.abs(args[wrt]), system.search(wrt, args).sizes)
+            terms += np.nan_to_num(np.abs(values)) @ np.abs(args[wrt])
+            is_erratic = np.abs(far - np.abs(values)) > 1e-3 * np.abs(values)
+            values[is_erratic & (effects < 1e-13 * terms[:, None])] = 0
     return exact
 
 

@@ -102,4 +102,4 @@ def _guarded(make: Callable[[], str]) -> str:
         except FlowsheetError as error:
             html = remark(str(error))
     texts = (str(w.message) for w in caught if issubclass(w.category, FlowsheetWarning))
-    return "".join(map(remark, dict.fromkeys(texts))) + html
+    return "".join(r for r in map(remark, dict.fromkeys(texts)) if r not in html) + html

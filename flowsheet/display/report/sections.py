@@ -103,8 +103,10 @@ class Study:
         # The point, which comes second, has a section of its own.
         form, _, *matrices, notes = model_page(linear, (MOST_SHOWN, MOST_SHOWN)).parts
         tables = self._boxed(Page([*map(_rounded, matrices)]).html())
-        html = Page([form]).html() + (folded("The matrices", tables) if self._is_large else tables)
-        html += _with_code(Page([notes]).html())
+        cautions = linear._record.notes
+        html = "".join(map(remark, cautions)) + Page([form]).html()
+        html += folded("The matrices", tables) if self._is_large else tables
+        html += _with_code(Page([str(notes).removeprefix("\n".join(cautions)).strip()]).html())
         causes = linear.inputs + linear.disturbances
         if causes and linear.outputs and len(linear.states) <= MOST_ANALYSED:
             html += linear[:, causes].gain()._repr_html_() or ""

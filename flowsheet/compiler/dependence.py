@@ -38,11 +38,15 @@ def refuse_dependent(
     if not systems:
         return
     entries = casadi.vcat([jacobian.nz[:] for *_, jacobian in systems])
-    trials, first = evaluated(entries, residuals.arguments, trial_points(residuals)), 0
+    points = trial_points(residuals)
+    # Arbitrary flows may go round a ring that nothing feeds, whose contents are then undetermined.
+    points.append(np.where(residuals.guesses(), points[0], 0))
+    (*trials, at_rest), first = evaluated(entries, residuals.arguments, points), 0
     for rows, columns, jacobian in systems:
         pattern = jacobian.sparsity()
         layout, last = (pattern.row(), pattern.colind()), first + pattern.nnz()
-        matrices = (csc_array((t[first:last], *layout), shape=pattern.shape) for t in trials)
+        tried = [at_rest] * int(np.isfinite(at_rest[first:last]).all()) + trials
+        matrices = (csc_array((t[first:last], *layout), shape=pattern.shape) for t in tried)
         if all(_is_singular(matrix := candidate) for candidate in matrices):
             raise dependent(residuals, rows, columns, matrix)
         first = last

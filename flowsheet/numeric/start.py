@@ -14,6 +14,7 @@ from flowsheet.measures import to_si
 from flowsheet.numeric.conditions import changes, triggers
 from flowsheet.numeric.guesses import apply_guesses
 from flowsheet.numeric.implicit import ImplicitFunction
+from flowsheet.numeric.inertia import running_start
 from flowsheet.numeric.journal import Journal
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.newton import attempt, newton
@@ -142,6 +143,7 @@ def initial(
     }
     open_states = np.setdiff1d(system.states[unset], touched)
     fitted("fit", standing, open_states)
+    fitted("fit", running_start(system, args, open_states), open_states)
     before = args.copy()
     _leave_zero(system, args, open_states)
     if len(lifted := open_states[args[open_states] != before[open_states]]):

@@ -11,6 +11,7 @@ from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import SolveError, listing, warn
 from flowsheet.linear.stability import is_stable
 from flowsheet.numeric.effort import at_most
+from flowsheet.numeric.inertia import at_rest, first_arguments, without_inertia
 from flowsheet.numeric.matrices import finite
 from flowsheet.numeric.newton import SearchSpace, newton
 from flowsheet.numeric.point import Point, start_arguments
@@ -33,7 +34,6 @@ from flowsheet.steady.equations import (
     violation,
 )
 from flowsheet.steady.failure import no_steady_state
-from flowsheet.steady.inertia import at_rest, first_arguments, without_inertia
 from flowsheet.steady.inventories import inventories
 from flowsheet.steady.relaxation import relaxations
 from flowsheet.steady.roots import (

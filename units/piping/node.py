@@ -25,7 +25,7 @@ class Node(Confluence):
     """
 
     icon = "node"
-    _outlets_are_alike = True
+    _outlets_are_alike = _is_sideless = True
 
     def __init__(
         self,

@@ -32,11 +32,12 @@ class Pipe(Manifold):
     64/Re up to Re = 2000, Colebrook's from 4000 (to 0.2 %, in Zigrang and Sylvester's explicit
     form), and a smooth blend between.
 
-    `rise` is the outlet's height above the inlet. The flow starts at `F0`, or at rest. With
-    `inertia=False` the left side is zero, and the flow follows the pressures at once. Either way
-    it halts if the vessel upstream runs dry. Temperature and composition pass through at once; for
-    their travel time, add a `PlugFlow`. `Chemicals` have the `density` and the `viscosity` of what
-    is at the inlet, whichever way they flow.
+    `rise` is the outlet's height above the inlet. With `inertia=False` the left side is zero, and
+    the flow follows the pressures at once. With inertia it starts at `F0`, or at rest, or, if a
+    demand keeps its network flowing, as it would be without inertia. It halts if the vessel
+    upstream runs dry. Temperature and composition pass through at once; for their travel time, add
+    a `PlugFlow`. `Chemicals` have the `density` and the `viscosity` of what is at the inlet,
+    whichever way they flow.
 
     Valves in its line shut tight. While one closes, the pressures show the surge of a rigid column.
     If it shuts at once, the flow dies away in a millisecond, and they leave out that blow.

@@ -26,6 +26,8 @@ class Confluence(Manifold):
     Where `Chemicals` come through several inlets, `N[s]` and `H` are what those bring.
     """
 
+    _is_sideless = False  # whether inlets and outlets differ only in which way counts as positive
+
     def __init__(self, name: str, fluid: Fluid, inlets: int, outlets: int) -> None:
         super().__init__(name, fluid, inlets, outlets)
         self.fluid = fluid
@@ -53,7 +55,8 @@ class Confluence(Manifold):
         """What a port sends is the blend of the flows `across` from it, and of any `beside` it."""
         flows, sources = zip(*across, *beside, strict=True)
         usual = len(across) or len(sources)
-        yield from self._sends(port, sources, partial(blend, flows, usual=usual))
+        still = len(sources) if self._is_sideless else usual
+        yield from self._sends(port, sources, partial(blend, flows, usual=usual, still=still))
         if port.direction == "out" and usual > 1:
             yield from doubts_while_flowing(port, ("heat_capacity", "molar_volume"))
 
@@ -81,17 +84,20 @@ class Confluence(Manifold):
             yield Equation(prefix + name, sent.carried[name], value)
 
 
-def blend(flows: Sequence[SX], values: Sequence[SX], *, usual: int | None = None) -> SX:
+def blend(
+    flows: Sequence[SX], values: Sequence[SX], *, usual: int | None = None, still: int | None = None
+) -> SX:
     """The mean of some values, weighted by those of their flows that are positive.
 
-    Only the first `usual` of them flow in the usual regime, and count when nothing flows.
+    Only the first `usual` of them flow in the usual regime. The first `still`, or else those,
+    count when nothing flows.
     """
     if len(values) == 1:
         return values[0]
     usual = len(values) if usual is None else usual
     weights = [if_else(flow >= 0, flow, 0) for flow in flows]
     shortfall = fmax(TRICKLE - total(weights), 0)
-    weights[:usual] = [weight + shortfall for weight in weights[:usual]]
+    weights[: still or usual] = [weight + shortfall for weight in weights[: still or usual]]
 
     def mean(shares: Sequence[SX]) -> SX:
         return total([w * x for w, x in zip(shares, values, strict=False)]) / total(shares)

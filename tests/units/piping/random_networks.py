@@ -15,16 +15,22 @@ class RandomNetwork:
     """A tree of mains with loops across it, between a pump and a reservoir or a tower.
 
     `inertia` is the share of the pipes that have it. Only the lines that close loops have valves,
-    so no demand is ever cut off.
+    so no demand is ever cut off. On a `grid`, the mains join neighbours in a square.
     """
 
-    def __init__(self, seed, pipes, *, inertia=0, tower=False, species=()):
+    def __init__(self, seed, pipes, *, inertia=0, tower=False, species=(), grid=False):
         self.draw = draw = random.Random(seed)
         self.fluid = fluid = u.Liquid("water", species, viscosity=1e-3)
         self.inertia, self.pipes, self.valves, self.checks = inertia, {}, {}, []
         count = max(3, round(0.7 * pipes))
         self.ends = [draw.sample([k, draw.randrange(max(0, k - 4), k)], 2) for k in range(1, count)]
         self.ends += [draw.sample(range(count), 2) for _ in range(pipes - count + 1)]
+        if grid:
+            side = round((pipes / 2) ** 0.5 + 0.5)
+            count, across = side**2, [[k - 1, k] for k in range(side**2) if k % side]
+            down = [[k - side, k] for k in range(side, count)]
+            tree = across + down[::side]
+            self.ends = [draw.sample(e, 2) for e in tree + [e for e in down if e not in tree]]
         self.heights = [draw.uniform(0, 10) for _ in range(count)]
         self.demands = [draw.choice([0, draw.uniform(0, 0.06 / count)]) for _ in range(count)]
         self.last = last = count - 1

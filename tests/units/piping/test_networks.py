@@ -136,6 +136,28 @@ def test_a_random_network_keeps_its_laws_as_valves_shut_and_its_pump_slows(seed,
         network.check_losses(at_rest)
 
 
+@pytest.mark.parametrize("seed", [1, 11])
+def test_a_network_with_demands_starts_running_and_draws_through_no_shut_valve(seed):
+    network = RandomNetwork(seed, 8, inertia=1)
+    first = network.model.simulate(1).at(0)
+    network.check_continuity(first)
+    network.check_losses(first)
+
+
+@pytest.mark.parametrize(("seed", "pipes", "grid"), [(24, 8, False), (1, 50, True)])
+def test_a_species_passes_through_rings(seed, pipes, grid):
+    network = RandomNetwork(seed, pipes, species=["Cl"], grid=grid)
+    point = network.model.steady_state()
+    network.check_losses(point)
+    assert point["riser.outlet.flowing.c[Cl]"] == approx(1)
+
+
+def test_a_tower_that_alone_meets_the_demands_is_an_exact_integrator():
+    model = water_network.build()
+    for level in 35, 36.576, 40:
+        assert model.linearize(model.evaluate({"tower.h": level})).poles().tolist() == [0]
+
+
 @pytest.mark.parametrize("inertia", [0, pytest.param(1, marks=pytest.mark.slow)])
 def test_a_tower_spills_what_the_town_leaves(inertia):
     network = RandomNetwork(11, 8, inertia=inertia, tower=True)

@@ -12,7 +12,7 @@ from flowsheet.errors import (
     warn,
 )
 from flowsheet.language.calls import checked_arguments
-from flowsheet.language.expressions import delay, der, every, usually
+from flowsheet.language.expressions import delay, der, every, integral, usually
 from flowsheet.language.network import SubFlowsheet
 from flowsheet.language.port import Facts, Port
 from flowsheet.language.quantity import Role
@@ -21,6 +21,7 @@ from flowsheet.language.unit import Shared, Unit
 from flowsheet.measures import Value, flow_coefficient, to_si
 from flowsheet.model import Model
 from flowsheet.numeric.point import Point
+from flowsheet.optimal.plan import Plan
 from flowsheet.plant import Flowsheet
 from flowsheet.simulation.signals import Pulse, Ramp, Sine, Step, Table
 from flowsheet.simulation.trajectory import Trajectory
@@ -55,6 +56,7 @@ __all__ = [
     "LinearModel",
     "Model",
     "ModelError",
+    "Plan",
     "Point",
     "Port",
     "Pulse",
@@ -76,6 +78,7 @@ __all__ = [
     "der",
     "every",
     "flow_coefficient",
+    "integral",
     "load",
     "read_data",
     "save",

@@ -40,6 +40,9 @@ if TYPE_CHECKING:
     from flowsheet.fitting.result import Fit
     from flowsheet.linear.model import LinearModel
     from flowsheet.steady.branch import Branch
+    from flowsheet.optimal.estimator import Estimator
+    from flowsheet.optimal.mpc import MPC
+    from flowsheet.optimal.plan import Plan
 
 Key: TypeAlias = str | SX
 Values = Mapping[Any, Value]
@@ -165,6 +168,102 @@ class Model:
         from flowsheet.steady.optimize import optimize
 
         return _noted(optimize(self._system, maximize, minimize, over, subject_to, values))
+
+    def optimize_run(
+        self,
+        t: Value | Range,
+        *,
+        over: Mapping[Any, Range],
+        maximize: Key | None = None,
+        minimize: Key | None = None,
+        subject_to: Mapping[Any, Range] | None = None,
+        final: Mapping[Any, Value | Range] | None = None,
+        rates: Values | None = None,
+        moves: int = 50,
+        start: Values | None = None,
+        values: Values | None = None,
+        inputs: Mapping[Any, Any] | None = None,
+    ) -> Plan:
+        """The best course of the inputs in `over`, as `moves` equal steps.
+
+        The objective is taken at the end, and may hold `integral(…)`. `subject_to` holds all along,
+        and `final` at the end. `t=(low, high)` frees the end time, `TIME` in the objective.
+        """
+        from flowsheet.optimal.best_run import best_run
+        from flowsheet.optimal.run_task import RunTask
+
+        task = RunTask(
+            self._system,
+            t,
+            over,
+            maximize,
+            minimize,
+            subject_to,
+            final,
+            rates,
+            moves,
+            start,
+            values,
+            inputs,
+        )
+        return best_run(task)
+
+    def mpc(
+        self,
+        *,
+        dt: Value,
+        horizon: int,
+        track: Mapping[Any, Any] | None = None,
+        over: Mapping[Any, Range],
+        weights: Values | None = None,
+        rates: Values | None = None,
+        subject_to: Mapping[Any, Range] | None = None,
+        moves: int | None = None,
+        minimize: Key | None = None,
+        estimator: Estimator | None = None,
+        values: Values | None = None,
+    ) -> MPC:
+        """A predictive controller, for `simulate(controller=…)` or through `.step(point)`.
+
+        Over `horizon` steps it minimises Σ weights[y] (y − track[y])² + Σ weights[u] Δu², plus
+        `minimize` at each step's end. The limits in `subject_to` are kept whenever they can be.
+        """
+        from flowsheet.optimal.mpc import MPC
+
+        return MPC(
+            self._system,
+            dt,
+            horizon,
+            track,
+            over,
+            weights,
+            rates,
+            subject_to,
+            moves,
+            minimize,
+            estimator,
+            values,
+        )
+
+    def estimator(
+        self,
+        *,
+        dt: Value,
+        measured: Values,
+        drift: Values | None = None,
+        start: Values | None = None,
+        spread: Values | None = None,
+        horizon: int | None = None,
+        values: Values | None = None,
+    ) -> Estimator:
+        """An extended Kalman filter, or with `horizon` a moving-horizon estimator.
+
+        `measured`, `drift` (per step) and `spread` (at the start) map names to standard deviations.
+        A parameter or input in `drift` is estimated too.
+        """
+        from flowsheet.optimal.estimator import Estimator
+
+        return Estimator(self._system, dt, measured, drift, start, spread, horizon, values)
 
     def linearize(self, point: Values, *, sparse: bool = False, pade: int = 3) -> LinearModel:
         """The linear model at a point, steady or not, by exact derivatives."""

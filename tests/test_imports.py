@@ -14,7 +14,7 @@ import units
 ROOT = Path(__file__).parent.parent
 ROOMS = [
     *("errors", "progress", "interrupts", "measures", "language", "compiler", "show", "numeric"),
-    *("integrator", "simulation", "linear", "steady", "fitting", "sweeps", "display"),
+    *("integrator", "simulation", "linear", "steady", "optimal", "fitting", "sweeps", "display"),
     *("model", "plant", "exchange", "command"),
 ]
 # A point judges its stability, a model exports itself, and a report studies a whole plant.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import casadi
@@ -11,7 +12,16 @@ from casadi import SX
 from flowsheet.compiler.flat import Flat
 from flowsheet.compiler.symbolic import nodes, pick, stack, substitute
 from flowsheet.errors import ModelError, UnknownNameError, unknown_name
-from flowsheet.language.expressions import DELAY, DER, EVERY, HIDDEN, TIME, USUAL, as_expression
+from flowsheet.language.expressions import (
+    DELAY,
+    DER,
+    EVERY,
+    HIDDEN,
+    INTEGRAL,
+    TIME,
+    USUAL,
+    as_expression,
+)
 
 
 def find(flat: Flat, key: Any) -> int:
@@ -48,8 +58,8 @@ def several(keys: Any) -> list[Any]:
     return [keys] if isinstance(keys, str | SX) else list(keys)
 
 
-def adopt(flat: Flat, expression: Any, where: str) -> SX:
-    """A name, or a user's expression, in the symbols of the flat DAE."""
+def adopt(flat: Flat, expression: Any, where: str, kept: Sequence[SX] = ()) -> SX:
+    """A name, or a user's expression, in the symbols of the flat DAE, and any that are `kept`."""
     if isinstance(expression, str):
         return flat.symbols[find(flat, expression)]
     expression = as_expression(expression, where)
@@ -58,9 +68,12 @@ def adopt(flat: Flat, expression: Any, where: str) -> SX:
     symbols = casadi.symvar(expression)
     if any(symbol.name() == EVERY for symbol in symbols):
         raise ModelError(f"{where} cannot hold `every`, which is for `When`. Compare `TIME`.")
+    if any(symbol.name() == INTEGRAL for symbol in symbols):
+        raise ModelError(f"{where} cannot hold `integral`, which is for `optimize_run` and `mpc`.")
     if any(symbol.name() in (DER, DELAY, HIDDEN.name()) for symbol in symbols):
         raise ModelError(f"{where} cannot hold `der` or `delay`. Give that a variable in a unit.")
     special = {TIME.element_hash(): flat.time, USUAL.element_hash(): flat.usual}
+    special |= {symbol.element_hash(): symbol for symbol in kept}
     ours = [
         special[s.element_hash()]
         if s.element_hash() in special

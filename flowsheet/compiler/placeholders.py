@@ -20,7 +20,7 @@ from flowsheet.compiler.symbolic import (
     survey,
 )
 from flowsheet.errors import ModelError
-from flowsheet.language.expressions import DER, EVERY, HIDDEN, TIME, USUAL
+from flowsheet.language.expressions import DER, EVERY, HIDDEN, INTEGRAL, TIME, USUAL
 from flowsheet.language.quantity import Quantity
 
 FLAWS = {
@@ -75,6 +75,11 @@ def _name_placeholders(ledger: Ledger, compounds: SX) -> tuple[list[SX], list[SX
             raise ModelError(
                 f"`{user.name}` uses `every`, which holds only for an instant. It can stand only "
                 "in the condition of a `When`."
+            )
+        if symbol.name() == INTEGRAL:
+            raise ModelError(
+                f"`{user.name}` uses `integral`, which is for `optimize_run` and `mpc`. In a "
+                "plant, declare a variable, and give its `der` an equation."
             )
         owner = user.owner
         source = ledger.find(argument)

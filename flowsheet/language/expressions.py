@@ -20,7 +20,8 @@ TIME = SX.sym("t")
 # The compiler sets these two switches: USUAL to 1 for printing and 0 for numbers, HIDDEN to 0.
 USUAL = SX.sym("<usual>")
 HIDDEN = SX.sym("<hidden>")
-DER, DELAY, EVERY = "der(…)", "delay(…)", "every(…)"
+DER, DELAY, EVERY, INTEGRAL = "der(…)", "delay(…)", "every(…)", "integral(…)"
+NAMED = "<named> "  # begins the name of a symbol that stands for a name, until a plant is known
 _GUARDED = Guarded([TIME, USUAL, HIDDEN])
 
 
@@ -61,6 +62,13 @@ def every(dt: Expression | Value, *, first: Expression | Value = 0) -> SX:
     if not isinstance(first, SX) and (first := to_si(first, "s", "first")) < 0:
         raise ModelError(f"`every` cannot tick before a run starts, but `first` is {first:g} s.")
     return _placeholder(EVERY, as_expression(first, "`first`"), as_expression(dt, "`dt`"))
+
+
+def integral(expression: Expression | str) -> SX:
+    """The integral over time of an expression or a name, for `optimize_run` and `mpc`."""
+    if isinstance(expression, str):
+        expression = SX.sym(NAMED + expression)
+    return _placeholder(INTEGRAL, as_expression(expression, "The argument of `integral`"), SX(0))
 
 
 def usually(plain: Expression, exactly: Expression) -> SX:

@@ -15,6 +15,7 @@ from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.matrices import finite
 from flowsheet.numeric.newton import term_sizes
 from flowsheet.numeric.system import System
+from flowsheet.show.spelling import printable
 
 LEEWAY = 100  # an excursion of up to this many times the tolerance is clipped
 STAGNANT = 1e-4  # of the largest flow: a pipe's flow is held to no finer a scale
@@ -72,8 +73,8 @@ class Limits:
         if in_a_run and system.loops:
             unknown = _needing_no_more_loops(system, unknown)
         lower, upper = (unknown[np.isfinite(bound[unknown])] for bound in (system.low, system.high))
-        self._slots = np.concatenate([lower, upper])
-        self._lower_count = len(lower)
+        self.slots = np.concatenate([lower, upper])
+        self.lower_count = len(lower)
         slots = system.ode.slots
         self.expressions = stack(
             [
@@ -128,18 +129,29 @@ class Limits:
 
     def foremost(self, margins: Indices) -> int:
         """Of margins that break together, the likeliest cause: a stated limit, then a state."""
-        stated = margins[margins >= len(self._slots)]
+        stated = margins[margins >= len(self.slots)]
         if len(stated):
             return int(stated[0])
-        return int(margins[np.argmax(self._system.position[self._slots[margins]] > 0)])
+        return int(margins[np.argmax(self._system.position[self.slots[margins]] > 0)])
+
+    def describe(self, margin: int) -> str:
+        """A limit as an inequality, or by its name."""
+        system = self._system
+        if margin >= len(self.slots):
+            return f"the limit `{system.flat.labels.margins[margin - len(self.slots)].name}`"
+        slot = int(self.slots[margin])
+        sign, ends = ("≥", system.low) if margin < self.lower_count else ("≤", system.high)
+        return printable(
+            f"`{system.name(slot)}` {sign} {amount(ends[slot], system.measures[slot])}"
+        )
 
     def source(self, margin: int) -> Bound | str:
         """The bound that a margin is of, or else what to say of the stated limit that it is."""
         system = self._system
-        if margin >= len(self._slots):
-            label = system.flat.labels.margins[margin - len(self._slots)]
+        if margin >= len(self.slots):
+            label = system.flat.labels.margins[margin - len(self.slots)]
             return f"`{label.name}` is broken: {label.reason}"
-        slot, is_lower = int(self._slots[margin]), margin < self._lower_count
+        slot, is_lower = int(self.slots[margin]), margin < self.lower_count
         binding = (lambda q: q.low) if is_lower else (lambda q: -q.high)
         roles = (member.role for member in system.members(slot) if is_lower)
         advice = next((f" {role.if_too_low}" for role in roles if role and role.if_too_low), "")

@@ -85,7 +85,7 @@ def plan(system: System, args: Floats, inputs: Mapping[Any, Any] | None, end: fl
     for key, given in items(inputs, "inputs"):
         place, name = require_constant(system, key, "given in `inputs`"), system.label(key)
         if isinstance(given, Signal):
-            _refuse_fixed(system, place, name, "take a signal")
+            refuse_fixed(system, place, name, "take a signal")
             if place in system.held:
                 raise ModelError(f"`{name}` cannot take a signal: it changes only at its events.")
             waveforms[place] = given._waveform(Target(name, system.measure(key), args[place]))
@@ -115,11 +115,12 @@ def read_changes(
     given = read(system, inputs, "inputs")
     changes = {slot + 1: value for slot, value in given.items() if value != args[slot + 1]}
     for place in changes:
-        _refuse_fixed(system, place, system.name(place - 1), "change between steps")
+        refuse_fixed(system, place, system.name(place - 1), "change between steps")
     return changes
 
 
-def _refuse_fixed(system: System, place: int, name: str, attempt: str) -> None:
+def refuse_fixed(system: System, place: int, name: str, attempt: str) -> None:
+    """Refuse to move a constant that must keep one value through a run."""
     refuse_frozen(system.compiled, name, system.dae.constants[place - 1], attempt)
     if (clocks := Clocks.of(system)).events and place in clocks.timing:
         raise ModelError(

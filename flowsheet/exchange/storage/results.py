@@ -30,6 +30,8 @@ from flowsheet.measures import Restatement, Scale
 from flowsheet.numeric.balances import BalanceTerms
 from flowsheet.numeric.check import Check
 from flowsheet.numeric.point import Point
+from flowsheet.optimal.plan import Plan
+from flowsheet.optimal.prediction import Prediction
 from flowsheet.simulation import signals
 from flowsheet.simulation.audit import Audit, BalanceAudit
 from flowsheet.simulation.performance import Performance
@@ -129,6 +131,20 @@ def _build_bubble(fields: Fields) -> BubblePoint:
     values = [fields[key] for key in ("name", "T", "p", "x", "y", "gamma", "notes")]
     values.append(Restatement(tuple(fields["measures"])))
     return BubblePoint(*values)
+
+
+def _plan_fields(plan: Plan) -> Fields:
+    course = {"t": plan._times, "moves": plan._moves, "title": plan._title, "limits": plan._limits}
+    return _read(plan, "objective run active_limits notes") | course
+
+
+def _build_plan(fields: Fields) -> Plan:
+    keys = "objective", "run", "t", "moves", "title", "limits", "active_limits", "notes"
+    return Plan(*(fields[key] for key in keys))
+
+
+def _build_prediction(fields: Fields) -> Prediction:
+    return Prediction(**vars(runs.build_run(fields)))
 
 
 def _linear_fields(linear: LinearModel) -> Fields:
@@ -281,6 +297,8 @@ KINDS = {
     "branch": Kind("Branch", _branch_fields, _build_branch),
     "bubble point": Kind("BubblePoint", _bubble_fields, _build_bubble),
     "run": Kind("Trajectory", runs.run_fields, runs.build_run),
+    "prediction": Kind("Prediction", runs.run_fields, _build_prediction),
+    "plan": Kind("Plan", _plan_fields, _build_plan),
     "stepper": Kind("Stepper", runs.stepper_fields, runs.build_stepper),
     "event": _record(Event, "t name text"),
     "audit": Kind("Audit", lambda audit: {"balances": dict(audit)}, lambda f: Audit(f["balances"])),

@@ -1,0 +1,1 @@
+"""Optimal operation: the best run, model predictive control and state estimation."""

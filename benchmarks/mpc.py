@@ -1,7 +1,9 @@
 """Race an MPC's step against do-mpc's, each in closed loop with the same plant.
 
-The plants are Klatt and Engell's reactor, as do-mpc's own example poses it, and the cascade.
-do-mpc keeps its defaults, among them a collocation that is coarser than ours.
+The plants are Klatt and Engell's reactor, as do-mpc's own example poses it, for 50 steps; and the
+cascade of 10 stages, which must cool its product by 5 K, for 30. The horizon is 20 steps. do-mpc
+keeps its defaults, among them a collocation that is coarser than ours. The two run in turns, and
+each step's least processor time counts. The cost is the objective's, summed over the closed loop.
 """
 
 import argparse
@@ -9,6 +11,7 @@ import sys
 import time
 import warnings
 from collections.abc import Callable, Iterator
+from importlib.util import find_spec
 from typing import Any, NamedTuple
 
 import casadi
@@ -132,9 +135,7 @@ class DoMPC:
     """The same problem in do-mpc, as a controller for `simulate`."""
 
     def __init__(self, case: Case) -> None:
-        with warnings.catch_warnings():  # it lists the optional features that it lacks
-            warnings.simplefilter("ignore")
-            import do_mpc
+        import do_mpc
 
         options, self._case, self.dt = case.options, case, case.options["dt"]
         model = do_mpc.model.Model("continuous", "SX")
@@ -204,23 +205,25 @@ def ours(case: Case) -> Any:
 
 
 def rows(case: Case, repeats: int) -> Iterator[list[str]]:
-    # In turns, so that a change in the machine's pace hits both.
-    turns = [[closed_loop(case, build(case)) for build in (DoMPC, ours)] for _ in range(repeats)]
+    tools = {"do-mpc": DoMPC, "flowsheet": ours}
+    if not find_spec("do_mpc"):
+        print("do-mpc is not installed, so it is left out.", file=sys.stderr)
+        del tools["do-mpc"]
+    turns = [[closed_loop(case, build(case)) for build in tools.values()] for _ in range(repeats)]
     seconds = np.min([[watched.seconds for watched in turn] for turn in turns], axis=0)
-    for name, own, watched in zip(("do-mpc", "flowsheet"), seconds, turns[0], strict=True):
-        times = [duration(figure(own)) for figure in (np.median, np.mean, np.max)]
-        ratio = np.median(seconds[0]) / np.median(own)
-        yield [case.title, name, *times, f"{watched.cost:.6g}", f"{ratio:.1f}"]
+    for name, own, watched in zip(tools, seconds, turns[0], strict=True):
+        ratio = f"{np.median(seconds[0]) / np.median(own):.1f}" if len(tools) > 1 else ""
+        times = duration(np.median(own)), duration(own.max())
+        yield [case.title, name, *times, f"{watched.cost:.6g}", ratio]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(prog="python -m benchmarks.mpc", description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="each step's least time counts")
+    parser.add_argument("--repeats", type=int, default=3)
     repeats = parser.parse_args().repeats
+    warnings.filterwarnings("ignore", module="do_mpc|casadi")  # of the peer's optional parts
     found = [row for case in (reactor(), stages()) for row in rows(case, repeats)]
-    print(
-        table(["Plant", "Tool", "Median step", "Mean", "Slowest", "Cost", "Times as fast"], found)
-    )
+    print(table(["Plant", "Tool", "Median step", "Slowest", "Cost", "Times as fast"], found))
 
 
 if __name__ == "__main__":

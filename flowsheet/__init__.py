@@ -21,7 +21,6 @@ from flowsheet.language.unit import Shared, Unit
 from flowsheet.measures import Value, flow_coefficient, to_si
 from flowsheet.model import Model
 from flowsheet.numeric.point import Point
-from flowsheet.optimal.plan import Plan
 from flowsheet.plant import Flowsheet
 from flowsheet.simulation.signals import Pulse, Ramp, Sine, Step, Table
 from flowsheet.simulation.trajectory import Trajectory
@@ -35,6 +34,7 @@ if TYPE_CHECKING:
     from flowsheet.fitting.result import Fit
     from flowsheet.language.expressions import TIME
     from flowsheet.linear.model import LinearModel
+    from flowsheet.optimal.plan import Plan
     from flowsheet.steady.branch import Branch
 
 __all__ = [
@@ -95,6 +95,7 @@ _ON_DEMAND = {
     "Experiment": "fitting.experiment",
     "Fit": "fitting.result",
     "LinearModel": "linear.model",
+    "Plan": "optimal.plan",
     "load": "exchange.storage.files",
     "read_data": "fitting.reading.read",
     "save": "exchange.storage.files",

@@ -39,10 +39,10 @@ if TYPE_CHECKING:
     from flowsheet.fitting.experiment import Experiment
     from flowsheet.fitting.result import Fit
     from flowsheet.linear.model import LinearModel
-    from flowsheet.steady.branch import Branch
     from flowsheet.optimal.estimator import Estimator
     from flowsheet.optimal.mpc import MPC
     from flowsheet.optimal.plan import Plan
+    from flowsheet.steady.branch import Branch
 
 Key: TypeAlias = str | SX
 Values = Mapping[Any, Value]

@@ -16,6 +16,7 @@ from flowsheet.numeric.matrices import dense, finite
 from flowsheet.numeric.point import Point, start_arguments
 from flowsheet.numeric.start import items
 from flowsheet.numeric.system import System
+from flowsheet.numeric.validity import warn_of_doubts
 from flowsheet.optimal.dynamics import Dynamics, usual_sizes
 from flowsheet.optimal.events import brims, refuse_events
 from flowsheet.optimal.kalman import Belief, Filter, Sample, Window
@@ -195,6 +196,7 @@ class Estimator(Tabulated):
             belief, memories = best or (None, [])
         belief = belief or self._filter.update(self._belief, sample)
         point = self._point_at(belief, args)
+        warn_of_doubts(self._system, point._arguments)
         args[self._system.torn] = point._arguments[self._system.torn]
         args[self._system.delayed] = point._arguments[self._system.delayed]
         self._belief, self._point, self._args, self._steps = belief, point, args, steps

@@ -154,7 +154,7 @@ class MPC(Tabulated):
         first[system.delayed] = (horizon.mesh.interpolation(np.zeros(1)) @ rows)[0, system.delayed]
         active, missed = horizon.limits_met(w, goal)
         notes = [*self.notes, *(f"{limit} cannot be kept." for limit in missed)]
-        notes += [f"This plan is {age} steps old, as no later one was found."] * bool(age)
+        notes += [f"No plan has been found in the {age * self.dt:g} s since this one."] * bool(age)
         return Plan(
             goal.cost(program.evaluate(w, goal.p)[program.size :]) * now.unit,
             Prediction.through(system, np.vstack([first, rows]), over.places),

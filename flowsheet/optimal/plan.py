@@ -84,7 +84,8 @@ class Plan(Tabulated):
                 row: list[Cell] = [role, name, x[0], x[-1], x.min(), x.max(), run.measure(name)]
                 rows.append(row)
         span = f"{number(run.t[-1])} {run._restatement.time.label}"
-        title = f"{self._title} {number(self.objective)}, by {len(self._times)} moves in {span}"
+        moves = f"{len(self._times)} moves" if len(self._times) > 1 else "1 move"
+        title = f"{self._title} {number(self.objective)} in SI, by {moves} in {span}"
         grid = Grid(title, ["", "name", "first", "last", "least", "most", "measure"], rows)
         return Page(
             [grid, f"Active limits: {', '.join(self.active_limits) or 'none'}.", *self.notes]

@@ -136,18 +136,22 @@ class RunTask:
         t = course.end if t is None else t
         return simulate(self.system, t, start, values, inputs, None, RTOL, None)
 
+    def trial(self, course: Course, t: Any = None) -> tuple[Trajectory | None, SolveError | None]:
+        """The same as far as it gets, and with no warnings: the answer's own run will give them."""
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FlowsheetWarning)
+            try:
+                return self.run(course, t), None
+            except SolveError as error:
+                return error.partial, error
+
     def sight(self, course: Course, mesh: Mesh) -> Sighting:
         """The true simulation, on the near side of every jump."""
-        times, failure = mesh.times.copy(), None
+        times = mesh.times.copy()
         times[mesh.degree - 1 : -1 : mesh.degree] -= 1e-4 * np.minimum(
             mesh.lengths[:-1], SLIVER * mesh.span
         )
-        with warnings.catch_warnings():  # the run of the answer itself will give them
-            warnings.simplefilter("ignore", FlowsheetWarning)
-            try:
-                run = self.run(course, times)
-            except SolveError as error:
-                run, failure = error.partial, error
+        run, failure = self.trial(course, times)
         dynamics = self.dynamics
         nodes = dynamics.nodes(dynamics.read(() if run is None else run._blocks, self.args, times))
         with np.errstate(all="ignore"):

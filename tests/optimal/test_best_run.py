@@ -299,7 +299,7 @@ def test_a_plan_prints_plots_restates_and_keeps(tmp_path):
     save(tmp_path / "plan", shown := plan.to("min", "kW", "degC"))
     for copy in shown, load(tmp_path / "plan"), pickle.loads(pickle.dumps(shown)):
         assert copy.to_pandas().iloc[0, 0] == approx(20 / (1 - np.exp(-0.6)), rel=1e-5)
-        assert "1 moves in 2 min" in repr(copy) and copy.active_limits == plan.active_limits
+        assert "1 move in 2 min" in repr(copy) and copy.active_limits == plan.active_limits
     dashed = [line for ax in shown.plot().axes for line in ax.lines if line.get_linestyle() == "--"]
     assert [line.get_ydata()[0] for line in dashed] == approx([22.85])
 

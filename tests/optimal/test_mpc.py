@@ -206,7 +206,7 @@ def test_with_no_optimum_it_warns_and_follows_its_last_plan():
     planned = mpc.plan.to_pandas()["u.u"].tolist()
     with pytest.warns(FlowsheetWarning, match="At t = 2 s .* follows its last plan for `u.u`"):
         assert mpc.step({s.x: -100}) == {"u.u": approx(planned[1])}
-    assert "1 steps old" in mpc.plan.notes[-1]
+    assert "the 1 s since" in mpc.plan.notes[-1]
     assert mpc.step({s.x: 1})["u.u"] == approx(planned[1] + 0.6)
 
 

@@ -199,6 +199,15 @@ class Chemicals(Blend):
             warn(f"{finding}. Only their ratios are kept.")
         return {s: n / sum(moles.values()) for s, n in moles.items()}
 
+    def check_reaction(self, name: str, coefficients: Mapping[str, float]) -> None:
+        grams = [1000 * n * self._compounds[s].molar_mass for s, n in coefficients.items()]
+        used, made = sum(-m for m in grams if m < 0), sum(m for m in grams if m > 0)
+        finding = f"`{name}` turns {used:.5g} g of `{self.name}` into {made:.5g} g"
+        if not (used and made):
+            raise ModelError(f"{finding}, but there is no solvent. Name every species.")
+        if abs(made - used) > 1e-3 * used:
+            warn(f"{finding}. Check its coefficients, and name every species.")
+
     def doubts(
         self,
         liquids: Phases,

@@ -84,6 +84,9 @@ class Fluid(Shared):
             advice = unknown_name(str(species), self.species, "species")
             raise ModelError(f"`{where}` names a species that `{self.name}` lacks. {advice}")
 
+    def check_reaction(self, name: str, coefficients: Mapping[str, float]) -> None:
+        """Object to a reaction that cannot be, as far as the fluid knows its species."""
+
     def require_temperature(self, where: str) -> None:
         """Refuse something that only a fluid with a temperature can have."""
         if not self.has_temperature:

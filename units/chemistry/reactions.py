@@ -10,7 +10,7 @@ from typing import Any
 
 from casadi import SX, exp
 
-from flowsheet import ModelError, Shared, Value, checked_arguments, to_si, warn
+from flowsheet import ModelError, Shared, Value, checked_arguments, to_si
 from units.chemistry.basis import (
     AMOUNT,
     checked_basis,
@@ -146,8 +146,7 @@ class Reaction(Shared):
                 f"`{self.name}` has an empty side, but every species counts towards the pressure "
                 f"in `{vessel}`. Name them all."
             )
-        if fluid.expands:
-            self._check_mass(fluid)
+        fluid.check_reaction(self.name, self._nominal)
         if self._needs_temperature and not has_temperature:
             raise ModelError(
                 f"`{self.name}` depends on temperature, but `{vessel}` has none. "
@@ -171,22 +170,6 @@ class Reaction(Shared):
             for sign, (constant, orders) in zip((1, -1), self._directions, strict=False)
         ]
         return rates[0] - rates[1] if len(rates) > 1 else rates[0]
-
-    def _check_mass(self, fluid: Any) -> None:
-        """With no solvent to take up the difference, what a reaction leaves out is lost."""
-        masses = [
-            n * float(fluid._at_own_values(fluid.molar_mass[s])) for s, n in self._nominal.items()
-        ]
-        used, made = sum(-m for m in masses if m < 0), sum(m for m in masses if m > 0)
-        finding = (
-            f"`{self.name}` turns {1000 * used:.5g} g of `{fluid.name}` into {1000 * made:.5g} g"
-        )
-        if self._has_empty_side:
-            raise ModelError(
-                f"{finding}, and every species counts towards its volume. Name them all."
-            )
-        if abs(made - used) > 1e-3 * used:
-            warn(f"{finding}. Check its coefficients, and name every species.")
 
     def _consumed(self, direction: int) -> list[str]:
         return [s for s, n in self._nominal.items() if direction * n < 0]

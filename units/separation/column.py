@@ -183,7 +183,7 @@ class Column(Separator):
                 yield from stage.relations(self.M[i], entering, self.Q if i == 1 else 0, down[i])
             else:
                 yield from stage.relations(
-                    self.M[i], entering, 0, self.L + self.D, self.Q_condenser
+                    self.M[i], entering, 0, self.L + self.D, condenser=self.Q_condenser
                 )
         yield from self._shared.relations([*stages.values()])
 

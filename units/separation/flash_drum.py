@@ -26,9 +26,10 @@ class FlashDrum(Drum):
     vapour leaves condensed at `T`, having given up `Q_condenser`.
 
     While it boils, `T` is the bubble point. A liquid that is off that point, as after a step in
-    `p`, comes to it within `t_boil`, which is 0.02 s. While it is too cold, `V` is 0 and `y` is
-    that of the first bubble. It starts at `x0`, or else as its feed; and at `T0`, or else boiling.
-    It is one-way, and stops if more boils off than is fed.
+    `p`, comes to it within `t_boil`, which is 0.02 s; or with `L` at 0, as fast as the feed makes
+    up for what flashes off. While it is too cold, `V` is 0 and `y` is that of the first bubble. It
+    starts at `x0`, or else as its feed; and at `T0`, or else boiling. It is one-way, and stops if
+    the heat boils off more than is fed.
 
     States: `T`, and `x[s]` but for the last species. Variables: `y[s]`, `K[s]`, `gamma[s]`, `F`,
     `z[s]`, `L`, `V`, `h`, `H`, `p_bubble`, `Q_condenser`. Parameters: `M`, `p`, `t_boil`.
@@ -55,7 +56,7 @@ class FlashDrum(Drum):
     def equations(self) -> Iterator[Relation]:
         stage = self._stage
         yield from self._material("More boils off than is fed: give less heat, or raise `p`.")
-        yield from stage.relations(self.M, [self._stages.feed], self.wall.Q, self.L)
+        yield from stage.relations(self.M, [self._stages.feed], self.wall.Q, self.L, most=self.F)
         yield Equation("wall", self.wall.T, self.T)
         yield Equation("condenser", self.Q_condenser, self.V * stage.latent_heat)
         yield from self._stages.relations([stage])

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import NamedTuple
 
 import casadi
-from casadi import SX, fmax, log
+from casadi import SX, fmax, fmin, log
 
 from flowsheet import Balance, Equation, Relation, Value, der, usually
 from units.chemistry.fluids import BySpecies
@@ -14,6 +14,7 @@ from units.separation.separator import Separator
 from units.streams.ports import total
 
 BOILING_TIME = 0.02  # s: in which a liquid off its bubble point comes to it
+LEAST_FLASH = 1e-5  # of that pace, whatever the `most`: no liquid may rest superheated
 
 
 class Flow(NamedTuple):
@@ -94,10 +95,17 @@ class Stage:
         self.surplus, self.V = one("surplus", "W"), one("V", "mol/s")
 
     def relations(
-        self, M: SX, entering: Sequence[Flow], Q: SX | int, drawn: SX, condenser: SX | None = None
+        self,
+        M: SX,
+        entering: Sequence[Flow],
+        Q: SX | int,
+        drawn: SX,
+        *,
+        condenser: SX | None = None,
+        most: SX | None = None,
     ) -> Iterator[Relation]:
         """With the heat Q, and the liquid that is `drawn` off. A `condenser` is the duty that
-        leaves in place of any vapour.
+        leaves in place of any vapour. Superheat flashes off no faster than makes V the `most`.
         """
         x, y, T, V, own = self.x, self.y, self.T, self.V, self._own
         (psat, h, cp, latent, gamma, by_x), by_T = self._shared.properties(x, T)
@@ -117,8 +125,12 @@ class Stage:
         superheat, surplus = M * (T - self.T_boil) / self._shared.tau, self.surplus
         yield Equation(f"surplus{own}", surplus, self.heating + self.cp * (superheat - mixing))
         if condenser is None:
-            boiling = surplus / (self.latent_heat - self.cp * rise(y))
-            yield Equation(f"boiling{own}", V, usually(boiling, fmax(boiling, 0)))
+            per_mole = self.latent_heat - self.cp * rise(y)
+            boiling = allowed = surplus / per_mole
+            if most is not None:
+                needed = boiling - (1 - LEAST_FLASH) * self.cp * superheat / per_mole
+                allowed = fmin(boiling, fmax(most, needed))
+            yield Equation(f"boiling{own}", V, usually(boiling, fmax(allowed, 0)))
             taken, leaving = V * self.latent_heat, V * self.H
         else:
             yield Equation(f"boiling{own}", V, 0)

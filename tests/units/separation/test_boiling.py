@@ -104,6 +104,8 @@ def test_it_loses_its_vapour_and_boils_again():
     assert flash().steady_state({"heater.Q": 0})["drum.T"] == approx(350)
     with pytest.raises(SolveError, match="`drum` loses its liquid phase"):
         flash().simulate(100, values={"heater.Q": 1e5})
+    with pytest.raises(SolveError, match="`drum`"):
+        flash().steady_state({"heater.Q": 42.5e3})
 
 
 def test_with_a_mixture_it_moves_as_a_raoult_flash_does():
@@ -120,9 +122,11 @@ def test_with_a_mixture_it_moves_as_a_raoult_flash_does():
 def test_a_pure_liquid_flashes_as_its_pressure_falls():
     drum = FlashDrum("drum", Chemicals("steam", ["water"]), M=10)
     model, peer = heated(drum, 1e4, T=350).compile(), Peer(["water"])
-    end = model.simulate(5, inputs={"drum.p": Step(at=1, by=-1e3)}).final
+    run = model.simulate(5, inputs={"drum.p": Step(at=1, by=-3e4)})
+    end = run.final
+    assert run.at(1.1)["drum.L"] == approx(0) and run.balances().worst < 1e-6
     T = end["drum.T"]
-    assert peer.y(np.ones(1), T) * ATM == approx([ATM - 1e3])
+    assert peer.y(np.ones(1), T) * ATM == approx([ATM - 3e4])
     boiled = (1e4 + peer.h([1], 350) - peer.h([1], T)) / (peer.H([1], T) - peer.h([1], T))
     assert end["drum.V"] == approx(boiled, rel=1e-6)
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
-from flowsheet.errors import SolveError, warn
+from flowsheet.errors import SolveError, listing, warn
 from flowsheet.language.quantity import amount
 from flowsheet.optimal.mesh import Mesh, distinct
 from flowsheet.optimal.plan import Plan
@@ -58,7 +58,17 @@ def best_run(task: RunTask) -> Plan:
             )
         )
         if verdict.miss > TOLERABLE or not task.dynamics.notes:
-            warn(f"The optimiser and a simulation of its answer do not agree. {notes[-1]}")
+            warn(
+                "The optimiser and a simulation of its answer do not agree, as happens where a "
+                f"plant is unstable. {notes[-1]}"
+            )
+    if leaping := task.leaping(verdict.seen):
+        notes.append(
+            f"This may not be the best run: the rate of {listing(leaping)} jumps at a switch, and "
+            "an optimiser cannot see how its moves shift that moment. Round the jump off, as "
+            "`casadi.tanh` does."
+        )
+        warn(notes[-1])
     name, kind = task.system.flat.sketch.name, "least" if task.sign > 0 else "most"
     return Plan(
         float(objective),
@@ -111,11 +121,11 @@ class _Refinement:
                 self._search.claimed(answer)
                 - self._search.claimed(verdicts[max(len(verdicts) - 2, 0)].answer)
             )
-            is_fine = verdict.gap < AGREED or (
-                not self._is_exact
-                and len(verdicts) > 1
-                and change < TOLERABLE * self._search.size(answer)
-            )
+            is_settled = len(verdicts) > 1 and change < TOLERABLE * self._search.size(answer)
+            is_fine = verdict.gap < AGREED or (not self._is_exact and is_settled)
+            is_adrift = not setting.enforced if verdict.seen.failure else verdict.flaw > 0.1
+            if self._is_exact and is_settled and is_adrift and len(verdicts) > 2:
+                break  # the mesh is not at fault: the plant magnifies every error
             if verdict.seen.failure:
                 setting = setting._replace(
                     clearance=max(10 * setting.clearance, 1e-7) if setting.enforced else 0

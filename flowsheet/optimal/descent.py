@@ -12,7 +12,7 @@ import numpy as np
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.optimal.quadratic import Quadratic, Ranges, best_step
 
-RUNAWAY = 1e8  # for choices of size one
+RUNAWAY = 1e10  # for choices of size one
 STALLED = 1e-4  # of the cost: what ten steps gain, when they only creep along a corner
 
 

@@ -28,6 +28,7 @@ from flowsheet.optimal.events import (
     with_soft_brims,
     without_noise,
 )
+from flowsheet.optimal.sizes import usual_sizes
 from flowsheet.optimal.terms import Manipulated, Term, Terms
 from flowsheet.simulation.record import OutputBlock
 
@@ -40,16 +41,6 @@ class Sizes(NamedTuple):
 
     unknowns: Floats
     rows: Floats
-
-
-def usual_sizes(system: System, args: Floats) -> Floats:
-    """Of each argument. One that is zero is judged by the largest of its measure, or else as 1."""
-    own, typical = (x[system.argument_slots] for x in system.scales(args))
-    has_measure = [system.measures[slot] not in ("", "1") for slot in system.argument_slots]
-    is_zero = np.abs(args[1:]) <= 1e-12 * typical
-    return np.append(
-        1, np.where(is_zero, np.where(has_measure, typical, 1), np.maximum(own, 1e-4 * typical))
-    )
 
 
 def _slices(counts: Sequence[int]) -> list[slice]:

@@ -17,11 +17,12 @@ from flowsheet.numeric.point import Point, start_arguments
 from flowsheet.numeric.start import items
 from flowsheet.numeric.system import System
 from flowsheet.numeric.validity import warn_of_doubts
-from flowsheet.optimal.dynamics import Dynamics, usual_sizes
+from flowsheet.optimal.dynamics import Dynamics
 from flowsheet.optimal.events import brims, refuse_events
 from flowsheet.optimal.kalman import Belief, Filter, Sample, Window
 from flowsheet.optimal.observability import unobservable
 from flowsheet.optimal.readings import readings
+from flowsheet.optimal.sizes import usual_sizes
 from flowsheet.optimal.terms import Terms, count, duration
 from flowsheet.optimal.transition import Transition, simulated
 from flowsheet.show.tables import Cell, Grid, Page, Tabulated, abridged

@@ -21,6 +21,7 @@ from flowsheet.optimal.transition import Transition, simulated
 PENALTY = 1e5  # for a limit of size one, beside a cost of size one
 # A state can hardly be moved early in the first step, and to try would throw the inputs about.
 FORGIVEN = 1e-4
+PATIENCE = 5  # steps from one search for a way off a plateau to the next
 
 
 class Aims(NamedTuple):
@@ -92,6 +93,7 @@ class Horizon:
         self.program = Program(grid, steering, rows[:, :width], rows[:, width:])
         self._recall, self._ipopt = transition.recall(grid), Ipopt(self.program, set())
         self._quick = GaussNewton(self.program)
+        self._patience = 0
         self._given = grid.given(0 * dynamics.args)
 
         own, is_own = len(margins), np.arange(len(limited)) >= len(aims.limits)
@@ -158,7 +160,51 @@ class Horizon:
 
     def solve(self, now: Situation, goal: Goal, warm: Floats | None) -> Floats | None:
         """The optimum, by the quickest way that finds it."""
-        return next((w for w in self._attempts(now, goal, warm) if w is not None), None)
+        w = next((w for w in self._attempts(now, goal, warm) if w is not None), None)
+        if w is None or not self._dynamics.has_switches:
+            return w
+        self._patience -= 1
+        if (warm is None or self._patience <= 0) and self._is_on_a_plateau(goal, w):
+            self._patience = PATIENCE
+            return min([w, *self._from_the_ends(now, goal)], key=lambda w: self._merit(goal, w))
+        return w
+
+    def _is_on_a_plateau(self, goal: Goal, w: Floats) -> bool:
+        """Whether an output ends far from its target, and no input seems able to bring it nearer.
+
+        So it is with a tank that spills, a saturated controller or a check valve that is shut.
+        """
+        program, aims, count = self.program, self.aims, len(self.aims.tracked)
+        last = slice(count * (aims.steps - 1), count * aims.steps)
+        errors = program.evaluate(w, goal.p)[program.size :][last] - goal.targets[last]
+        if not (is_far := goal.weights[last] * errors**2 > 1e-6).any():
+            return False
+        if (linear := program.linearized(w, goal.p)) is None:
+            return True
+        slopes, moves = linear.slopes[last], w[program.size :]
+        helps_to_rise = slopes * errors[:, None] < 0
+        room = np.where(helps_to_rise, goal.ranges.high - moves, moves - goal.ranges.low)
+        reach = (np.abs(slopes) * np.minimum(room, 1)).sum(axis=1)
+        return bool((is_far & (reach < 1e-3 * np.abs(errors))).any())
+
+    def _from_the_ends(self, now: Situation, goal: Goal) -> Iterator[Floats]:
+        """The optima that are reached from each end of each input's range."""
+        aims, over = self.aims, self.aims.over
+        before = now.args[over.places]
+        for push in np.vstack([np.diag(aims.inputs), -np.diag(aims.inputs)]):
+            pushed = np.tile(before + push, (aims.moves, 1))
+            moves = over.within_reach(pushed, before, self.step.span)
+            if not np.allclose(moves, before, rtol=1e-6, atol=0):
+                args = now.args.copy()
+                args[over.places] = moves[-1]
+                guess = self.held(now._replace(args=args), simulate=True)
+                guess[self.program.size :] = (moves / aims.inputs).ravel()
+                if found := by_descent(self.program, goal, guess):
+                    yield found.w
+
+    def _merit(self, goal: Goal, w: Floats) -> float:
+        rows = self.program.evaluate(w, goal.p)[self.program.size :]
+        return goal.cost(rows) + PENALTY * float(goal.ranges.misses(goal.limited(rows)).sum())
 
     def _attempts(self, now: Situation, goal: Goal, warm: Floats | None) -> Iterator[Floats | None]:
         program, guess = self.program, self.held(now) if warm is None else warm

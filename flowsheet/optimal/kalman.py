@@ -120,6 +120,10 @@ class Window:
             if (found := descend(first, ranges, 1e-4, radius=100)) is None:
                 return None
             best = found[0]
+            # On a limit, as with a reactant at zero, there may be no slope towards a better run.
+            inner = self._from_inside(best.memories[0])
+            if inner and (found := descend(inner, ranges, 1e-4, radius=100)):
+                best = min(best, found[0], key=lambda x: x.cost + 1e6 * ranges.misses(x.rows).sum())
         if (linear := best.slopes()) is None:
             return None
         errors, _, last = linear
@@ -128,6 +132,17 @@ class Window:
         )
         root = filter_.narrowed(last @ right.T / gains)
         return Belief(filter_.inside(best.memories[-1]), root), best.memories
+
+    def _from_inside(self, start: Floats) -> _Trial | None:
+        """A trial whose start has moved off the limits that it is on, by half its spread."""
+        filter_, count = self.filter, len(self.filter.low)
+        spreads = np.linalg.norm(self.arrival.root[:count], axis=1)
+        step = np.minimum(spreads, filter_.high - filter_.low) / 2
+        own, near = start[:count], 1e-3 * step
+        inward = step * (1.0 * (own < filter_.low + near) - (own > filter_.high - near))
+        if not inward.any():
+            return None
+        return _Trial.of(self, np.zeros(self.count), None, [np.r_[own + inward, start[count:]]])
 
 
 class _Trial:

@@ -15,7 +15,7 @@ from flowsheet.measures import Value
 from flowsheet.numeric.point import Point, start_arguments
 from flowsheet.numeric.start import settle
 from flowsheet.numeric.system import System
-from flowsheet.optimal.dynamics import Dynamics, usual_sizes
+from flowsheet.optimal.dynamics import Dynamics
 from flowsheet.optimal.estimator import Estimator
 from flowsheet.optimal.events import refuse_events
 from flowsheet.optimal.horizon import Aims, Horizon, Situation
@@ -23,6 +23,7 @@ from flowsheet.optimal.ipopt import Goal
 from flowsheet.optimal.plan import Plan
 from flowsheet.optimal.prediction import DEGREE, Prediction
 from flowsheet.optimal.sensing import Sensing
+from flowsheet.optimal.sizes import input_sizes
 from flowsheet.optimal.terms import Manipulated, Terms, count, duration
 from flowsheet.optimal.tracking import Tracking
 from flowsheet.optimal.transition import Transition, simulated, step_mesh
@@ -82,7 +83,7 @@ class MPC(Tabulated):
         dynamics = Dynamics(system, args, inputs.places, terms, self.dt / 100, "mpc", inputs)
         refuse_events(system, self._sensing.places, "mpc")
         self._first = args = dynamics.args
-        sizes = inputs.sizes(usual_sizes(system, args)[inputs.places])
+        sizes = input_sizes(system, args, inputs, steps * self.dt)
         self._aims = Aims(steps, moves, inputs, sizes, tracking.terms, limits, cost)
         stirred = args.copy()
         stirred[inputs.places] = np.where(

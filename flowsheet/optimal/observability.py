@@ -12,7 +12,7 @@ from flowsheet.compiler.symbolic import Floats, Indices, stack
 from flowsheet.errors import SolveError
 from flowsheet.numeric.matrices import dense, finite
 from flowsheet.numeric.system import System
-from flowsheet.optimal.dynamics import usual_sizes
+from flowsheet.optimal.sizes import usual_sizes
 
 NOTHING = 1e-9
 

@@ -65,8 +65,9 @@ def best_step(
     misses = ranges.misses(model.rows + model.slopes @ inside)
     if (inside == step).all() and not (misses > KEPT).any():
         return step, np.zeros(len(misses))
-    if np.abs(step).max() > FAR:  # DAQP sets out from there, and would lose its digits on the way
-        model = model.stiffened(np.abs(model.gradient).max() / FAR)
+    far = FAR * np.abs(choices).max(initial=1)
+    if np.abs(step).max() > far:  # DAQP sets out from there, and would lose its digits on the way
+        model = model.stiffened(np.abs(model.gradient).max() / far)
     near = np.maximum(ranges.floor - model.rows, model.rows - ranges.ceiling) > -NEAR
     found = _by_rounds(model, low, high, ranges, misses + 2 * KEPT * near, False)
     if found is None or (np.abs(found[1]) > ranges.penalty).any():

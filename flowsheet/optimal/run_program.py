@@ -111,11 +111,12 @@ class RunProgram:
 
     @property
     def _methods(self) -> list[str]:
-        """IPOPT circles a switch without end, and its factors fill in on a large plant. Descent
-        has neither fault, but is dense in the choices, and lost on a long unstable run.
+        """IPOPT circles a switch without end, and its factors fill in on a large plant or with
+        long moves. Descent has neither fault, but is dense in the choices, and is lost on a long
+        unstable run.
         """
         dynamics = self._task.dynamics
-        if self._count <= 400 and (dynamics.has_switches or dynamics.unknown_count >= 20):
+        if self._count <= (400 if dynamics.has_switches or dynamics.unknown_count >= 20 else 12):
             return ["descent", "ipopt", "descent"]
         return ["ipopt", "descent"]
 
@@ -143,7 +144,9 @@ class RunProgram:
             return None
         penalty = goal.ranges.penalty.copy()
         penalty[: len(self._limit)] *= np.where(self._limit < len(self._terms), 1, 100)
-        goal = goal._replace(ranges=goal.ranges._replace(penalty=penalty))
+        goal = goal._replace(
+            weights=1e-3 * goal.weights, ranges=goal.ranges._replace(penalty=penalty)
+        )
         outcome = self._optimum(
             goal, self._scaled(course, nodes), self._methods, warm=False, soft=True
         )

@@ -8,10 +8,11 @@ import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import SolveError
-from flowsheet.optimal.dynamics import usual_sizes
+from flowsheet.numeric.matrices import dense, finite
 from flowsheet.optimal.mesh import Mesh
 from flowsheet.optimal.run_program import Answer, RunProgram, Setting
-from flowsheet.optimal.run_task import Course, RunTask
+from flowsheet.optimal.run_task import Course, RunTask, Sighting
+from flowsheet.optimal.sizes import input_sizes, usual_sizes
 from flowsheet.progress import Progress
 
 FEWEST_ELEMENTS = 30
@@ -24,7 +25,7 @@ class Search:
     def __init__(self, task: RunTask, progress: Progress) -> None:
         self._task, self._progress, self._done = task, progress, 0.0
         system, dynamics = task.system, task.dynamics
-        self._inputs = task.over.sizes(usual_sizes(system, task.args)[task.over.places])
+        self._inputs = input_sizes(system, task.args, task.over, task.longest)
         self._spread = 1.0  # of the objective, among the starts
         self._enforced: set[int] = set()
         self._cost = dynamics.outputs.start + task.objective.row
@@ -80,8 +81,10 @@ class Search:
         starts = list(self._starts(end))
         trials = [task.sight(course, mesh) for course in starts]
         whole = [trial for trial in trials if not trial.failure] or trials
-        setting = self.setting(np.vstack([trial.nodes for trial in whole]))
-        costs = [x for t in whole if np.isfinite(x := t.outputs[-1, task.objective.row])] or [0]
+        count = self._before_running_away(whole)
+        setting = self.setting(np.vstack([trial.nodes[:count] for trial in whole]))
+        costs = [x for t in whole if np.isfinite(x := t.outputs[count - 1, task.objective.row])]
+        costs = costs or [0]
         spread = float(np.ptp(costs))
         self._spread = (
             spread if spread > 1e-6 * np.abs(costs).max() else setting.sizes.rows[self._cost]
@@ -114,6 +117,17 @@ class Search:
             "No optimum was found. Check that the objective cannot improve without end, and give "
             "each input in `over` a range. A start in `values` that is nearer the answer may help."
         )
+
+    def _before_running_away(self, trials: list[Sighting]) -> int:
+        """How many of the trials' nodes say anything of the answer's scales."""
+        system, args, mesh = self._task.system, self._task.args, trials[0].mesh
+        first = self._task.dynamics.drive_count
+        largest = np.abs([t.nodes[:, first : first + len(system.states)] for t in trials])
+        if not (largest > 1e5 * usual_sizes(system, args)[system.states]).any():
+            return len(mesh.times)
+        slopes = dense(finite(system.rates.jacobian(args.copy(), system.states)))
+        growth = np.linalg.eigvals(slopes).real.max()
+        return max(int(np.count_nonzero(growth * mesh.times < 5)), 1)
 
     def _from_guesses(
         self,

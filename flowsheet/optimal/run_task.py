@@ -14,7 +14,7 @@ from flowsheet.language.quantity import amount
 from flowsheet.numeric.point import start_arguments
 from flowsheet.numeric.start import items
 from flowsheet.numeric.system import System
-from flowsheet.optimal.dynamics import Dynamics
+from flowsheet.optimal.dynamics import TIME, Dynamics
 from flowsheet.optimal.mesh import SLIVER, Mesh, distinct, echoes
 from flowsheet.optimal.terms import Manipulated, Term, Terms, count, duration
 from flowsheet.simulation import schedule
@@ -99,6 +99,7 @@ class RunTask:
                 f"`{system.name(place - 1) if place else 'TIME'}`. Give it a fixed length."
             )
         self.args, self.lags = self.dynamics.args, self.dynamics.lags(self.args)
+        self._carried = [*system.state_names, *map(str, terms.integrals)]
         self._jumps = self.dynamics.can_jump[[term.row for term in self.path]]
 
     @property
@@ -162,6 +163,33 @@ class RunTask:
         return Sighting(
             mesh, nodes, dynamics.rows(nodes, self.args, exact=True)[:, dynamics.outputs], failure
         )
+
+    def leaping(self, seen: Sighting) -> list[str]:
+        """The states and integrals whose rates jump where the run crosses a switch.
+
+        Each rate's largest change between two nodes is halved, and halved again, until only a jump
+        could be left of it. Time is held, as no move can shift what happens at a set time.
+        """
+        dynamics, mesh = self.dynamics, seen.mesh
+        if not dynamics.has_switches or not (rows := np.arange(dynamics.carried)).size:
+            return []
+
+        def rates(nodes: Floats) -> Floats:
+            return dynamics.rows(nodes, self.args)[:, rows]
+
+        earlier, later = seen.nodes[:-1], seen.nodes[1:].copy()
+        later[:, TIME] = earlier[:, TIME]
+        changes = np.abs(rates(later) - rates(earlier))
+        breaks = np.searchsorted(self.breaks(mesh.span)[0], mesh.middles)
+        widest = (changes * (np.diff(breaks) == 0)[:, None]).argmax(axis=0)
+        earlier, later = earlier[widest], later[widest]
+        for _ in range(45):
+            middle = (earlier + later) / 2
+            one, two, three = (rates(x)[rows, rows] for x in (earlier, middle, later))
+            is_first = (np.abs(two - one) > np.abs(three - two))[:, None]
+            earlier, later = np.where(is_first, earlier, middle), np.where(is_first, middle, later)
+        leaps = np.abs(three - one) > 0.01 * np.abs(rates(seen.nodes)).max(axis=0)
+        return [self._carried[k] for k in np.flatnonzero(leaps & (changes[widest, rows] > 0))]
 
     def refuse_a_start_outside(self) -> None:
         """No move can mend a state that begins beyond its limit."""

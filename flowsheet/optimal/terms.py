@@ -151,14 +151,6 @@ class Manipulated:
             if self.rates[k] <= 0:
                 raise ModelError(f"The rate limit of `{name}` must be positive, not {rate!r}.")
 
-    def sizes(self, usual: Floats) -> Floats:
-        """The width of each range, or where that is open or vast, the input's own size."""
-        ends = np.abs(np.nan_to_num([self.low, self.high], posinf=0, neginf=0)).max(axis=0)
-        width = self.high - self.low
-        return np.asarray(
-            np.where((width > 0) & np.isfinite(width), width, np.maximum(usual, ends))
-        )
-
     def within_reach(self, moves: Floats, before: Floats, dt: float) -> Floats:
         """The nearest rows of moves that keep to the rates, and above all to the ranges."""
         if np.isinf(self.rates).all():

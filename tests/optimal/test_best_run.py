@@ -3,7 +3,7 @@ import signal
 
 import numpy as np
 import pytest
-from casadi import exp
+from casadi import exp, if_else
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from optimal_plants import cart, heated, heater_plant, lag, ode, tank
@@ -14,6 +14,7 @@ from examples import column_a
 from flowsheet import (
     TIME,
     Equation,
+    FlowsheetWarning,
     ModelError,
     SolveError,
     Step,
@@ -100,6 +101,21 @@ def test_no_choice_of_units_changes_the_optimum(state, push, time):
         T, over={s.u: (-5 * U, 9 * U)}, minimize=integral(s.u**2), final={s.x: X}, moves=4
     )
     assert plan.objective == approx(U * U * T, rel=1e-6)
+
+
+def test_an_input_with_no_range_and_no_value_finds_its_size():
+    """The least ∫Q² that warms 200 T′ = 290 − T + Q/4000 by 60 K in one move."""
+    plant, pot, heater = heater_plant()
+    options = {"minimize": integral(heater.Q**2), "final": {pot.T: 350}, "moves": 1}
+    plan = plant.compile().optimize_run(600, over={heater.Q: (None, None)}, **options)
+    assert plan.objective == approx(600 * (240_000 / (1 - np.exp(-3))) ** 2, rel=1e-5)
+
+
+def test_an_unstable_plant_that_leaves_its_plan_is_no_silent_answer():
+    model, s = ode(lambda s: [s.x + s.u], x=1)
+    with pytest.warns(FlowsheetWarning, match="do not agree"):
+        plan = model.optimize_run(40, over={s.u: (-3, 3)}, minimize=integral(s.x**2), moves=20)
+    assert "The figures are the simulation's" in plan.notes[0]
 
 
 def test_a_limit_holds_between_the_nodes():
@@ -238,6 +254,12 @@ def test_an_objective_without_end_is_no_answer():
     model, s = cart()
     with pytest.raises(SolveError, match="cannot improve without end"):
         model.optimize_run(1, over={s.u: (0, None)}, maximize=s.s, moves=2)
+
+
+def test_a_jump_whose_moment_the_moves_shift_draws_a_warning():
+    model, s = ode(lambda s: [s.u + if_else(TIME > 0.4, 1, 0), if_else(s.x > 1, 1, 0)], x=0, y=0)
+    with pytest.warns(FlowsheetWarning, match="the rate of `u.y` jumps at a switch"):
+        model.optimize_run(2, over={s.u: (0, 2)}, minimize=integral(s.u**2), moves=2)
 
 
 def test_what_cannot_be_honoured_is_refused_by_name():

@@ -8,6 +8,7 @@ from optimal_plants import heated, heater_plant, lag, ode, tank
 from plants import sketched
 from pytest import approx
 from scipy.linalg import expm
+from scipy.optimize import least_squares
 
 from examples import cstr
 from flowsheet import Equation, FlowsheetWarning, ModelError, Step, delay, der
@@ -99,6 +100,39 @@ def test_the_moving_horizon_is_the_least_squares_within_the_limits():
     for _ in range(3):
         point = estimator.step({"u.sum": 2, "u.y": -1})
     assert (point["u.x"], point["u.y"]) == approx((2, 0), abs=1e-5)
+
+
+@pytest.mark.slow
+def test_the_moving_horizon_recovers_from_a_bad_start():
+    """Haseltine and Rawlings's 2 A → B, seen by its pressure alone, misleads a Kalman filter."""
+
+    def relations(s):
+        yield Equation("A", der(s.A), -0.32 * s.A**2)
+        yield Equation("B", der(s.B), 0.16 * s.A**2)
+        yield Equation("pressure", s.p, s.A + s.B)
+
+    model = sketched(relations, A={"start": 0.1, "low": 0}, B={"start": 4.5, "low": 0}, p=None)
+    both = "u.A", "u.B"
+    estimator = model.compile().estimator(
+        dt=0.1,
+        measured={"u.p": 0.1},
+        spread=dict.fromkeys(both, 6),
+        horizon=20,
+    )
+
+    def course(A0, B0):
+        A = A0 / (1 + 0.032 * A0 * np.arange(1, 21))
+        return np.array([A, B0 + (A0 - A) / 2])
+
+    measured = course(3, 1).sum(axis=0) + np.random.default_rng(0).normal(0, 0.1, 20)
+    for p in measured:
+        point = estimator.step({"u.p": p})
+
+    def errors(start):
+        return np.r_[(course(*start).sum(axis=0) - measured) / 0.1, (start - [0.1, 4.5]) / 6]
+
+    best = least_squares(errors, [3, 1], bounds=(0, np.inf)).x
+    assert [point[name] for name in both] == approx(course(*best)[:, -1], abs=1e-4)
 
 
 @KINDS

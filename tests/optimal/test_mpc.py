@@ -141,6 +141,13 @@ def test_a_pump_is_not_left_to_run_a_tank_dry():
     assert run.final["out.F"] == approx(0.005, rel=0.02) and run.final[vessel.h] < 0.01
 
 
+def test_a_tank_that_spills_is_brought_down_though_no_slope_shows_the_way():
+    model, vessel = tank()
+    mpc = model.mpc(dt=30, horizon=8, track={vessel.h: 1.6}, over={"fill.opening": (0, 1)})
+    run = model.simulate(600, start={vessel.h: 2}, values={"fill.opening": 1}, controller=mpc)
+    assert run.final[vessel.h] == approx(1.6, abs=1e-3)
+
+
 def test_a_setpoint_is_steered_through_a_sampled_controller_that_saturates():
     model, pot = heated(dt=2, noise=True)
     mpc = model.mpc(dt=30, horizon=8, track={pot.T: 320}, over={"TC.setpoint": (280, 340)})
@@ -180,7 +187,9 @@ def test_a_column_changes_both_purities():
     model = column_a.build()
     top, bottom = model.outputs
     over = {"column.L": ("2 kmol/min", "4 kmol/min"), "column.V": ("2.5 kmol/min", "4.5 kmol/min")}
-    mpc = model.mpc(dt="5 min", horizon=10, moves=4, track={top: 0.993, bottom: 0.008}, over=over)
+    weights = {top: 1e6, bottom: 1e6} | dict.fromkeys(over, 1e-3)
+    track = {top: 0.993, bottom: 0.008}
+    mpc = model.mpc(dt="5 min", horizon=10, moves=4, track=track, over=over, weights=weights)
     final = model.simulate("100 min", start=model.steady_state(), controller=mpc).final
     assert (final[top], final[bottom]) == approx((0.993, 0.008), abs=2e-4)
 

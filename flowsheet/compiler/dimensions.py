@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from fractions import Fraction
 from functools import cache
+from itertools import chain
 
 import casadi
 
@@ -32,11 +33,11 @@ POWERS = {casadi.OP_SQ: 2.0, casadi.OP_SQRT: 0.5, casadi.OP_INV: -1.0}
 
 
 def mismatches(flat: Flat) -> Iterator[str]:
-    """A caution for each equation of a unit whose dimensions disagree."""
+    """A caution for each equation of a unit, and each sampled signal, whose dimensions disagree."""
     # In what drives an input, a plain gain stands for a quantity, so nothing can be said.
     kinds = "equation", "balance", "implied"
     rows = [k for k, label in enumerate(flat.equations) if label.kind in kinds]
-    for name, found in _disagreements(flat, rows):
+    for name, found in chain(_disagreements(flat, rows), _disagreeing_samples(flat)):
         yield (
             f"The dimensions in `{name}` disagree: {found}. Check the equation and "
             "the measures, unless it is a fitted correlation."
@@ -55,14 +56,26 @@ def refuse_mixed_bases(flat: Flat, names: Collection[str]) -> None:
             )
 
 
-def _disagreements(flat: Flat, rows: Sequence[int]) -> Iterator[tuple[str, str]]:
+def _terms(flat: Flat, expressions: casadi.SX) -> list[Term]:
     known = cache(dimension)
     measures = {flat.time.element_hash(): "s"}
     measures |= {identity: flat.quantities[k].measure for identity, k in flat.identities.items()}
-    columns = substitute(stack(pick(terms, rows) for terms in flat.expressions[:4]), flat.usual, 1)
-    terms: list[Term] = translate(
-        columns, lambda s: known(measures[s.element_hash()]), float, _apply
-    )
+    usual = substitute(expressions, flat.usual, 1)
+    return translate(usual, lambda s: known(measures[s.element_hash()]), float, _apply)
+
+
+def _disagreeing_samples(flat: Flat) -> Iterator[tuple[str, str]]:
+    """By what a sampled block or a dead time takes in, such as a signal with its noise."""
+    names = [quantity.name for quantity in flat.quantities if quantity.kind == "delayed"]
+    for name, term in zip(
+        names, _terms(flat, flat.expressions.delayed) if names else (), strict=True
+    ):
+        if isinstance(term, str):
+            yield name, term
+
+
+def _disagreements(flat: Flat, rows: Sequence[int]) -> Iterator[tuple[str, str]]:
+    terms = _terms(flat, stack(pick(terms, rows) for terms in flat.expressions[:4]))
     for k, row in enumerate(rows):
         holdup, *flows = terms[k :: len(rows)]
         change = _product(holdup, SECOND, -1) if isinstance(holdup, Mapping | str) else None

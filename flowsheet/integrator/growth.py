@@ -41,4 +41,7 @@ def amplifying_states(system: System, jacobian: SX) -> Indices:
     slopes = np.array(evaluated(diagonal, system.ode.arguments, points))
     with np.errstate(all="ignore"):
         rising = np.abs(slopes[::2] - slopes[1::2]) < 1e-4 * slopes[::2]
-    return np.flatnonzero((rising & are_tiny).any(axis=0))
+    # A level can seem to, as its flows turn. But near zero it is only the rounding of a pressure.
+    states = system.slots_at(system.states)
+    is_level = [system.measures[slot] == "m" and system.low[slot] == 0 for slot in states]
+    return np.flatnonzero((rising & are_tiny).any(axis=0) & ~np.array(is_level))

@@ -4,9 +4,11 @@ import pytest
 from soak import outcome
 
 EMPTY_TANKS_WITH_LOOPS, CONES, STARVED_PIPES = [71, 367, 433], [56, 249, 551, 753], [92, 228, 632]
+DRY_TRIPLETS, BRIMS = [1013], [912]
+HARDEST = [*EMPTY_TANKS_WITH_LOOPS, *CONES, *STARVED_PIPES, *DRY_TRIPLETS, *BRIMS]
 
 
-@pytest.mark.parametrize("seed", [*range(7, 27), *EMPTY_TANKS_WITH_LOOPS, *CONES, *STARVED_PIPES])
+@pytest.mark.parametrize("seed", [*range(7, 27), *HARDEST])
 def test_a_random_plant_closes_its_balances_or_stops_for_a_true_cause(seed):
     assert not outcome(seed).startswith("FAILED")
 

@@ -48,7 +48,7 @@ class Noise(Unit):
     """White Gaussian noise of mean 0 and standard deviation `sigma`, drawn every `dt` and held.
 
     Add its `output` to a signal. It is the same in every run with one `seed`, so give each source
-    of noise its own. A steady state takes it as 0.
+    of noise its own. A steady state takes it as 0. It has the measure of `sigma`'s text.
 
     Held: `output`. Parameters: `sigma`, `dt`, `seed`.
     """
@@ -61,11 +61,12 @@ class Noise(Unit):
             raise ModelError(
                 f"`{name}.seed` must be a whole number from 0 to 2**52, but it is {seed!r}."
             )
-        sigma = to_si(sigma, "", f"{name}.sigma", difference=True)
-        self.sigma: SX = self.parameter("sigma", sigma, low=0)
+        measure = self._measure_of(sigma, "sigma")
+        measure = f"delta_{measure}" if measure in ("K", "Pa") else measure
+        self.sigma: SX = self.parameter("sigma", sigma, measure, low=0)
         self.dt: SX = self.parameter("dt", dt, "s", positive=True)
         self.seed: SX = self.parameter("seed", int(seed), "1", low=0, high=LARGEST_SEED)
-        self.output: SX = self.held("output", 0)
+        self.output: SX = self.held("output", 0, measure)
 
     def equations(self) -> Iterator[Relation]:
         uniform = _uniform(floor(flowsheet.TIME / self.dt + 0.5), floor(self.seed))

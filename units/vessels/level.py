@@ -111,9 +111,8 @@ class Spill:
         excess = total(i.F for i in vessel.inlets) - total(o.F for o in vessel.outlets)
         if vessel.fluid.expands:
             excess += vessel.expansion
-        full = vessel.h >= height * (
-            1 - 1e-9
-        )  # a hair below the brim, beyond the reach of roundoff
+        # A hair below the brim, beyond the reach of roundoff.
+        full = vessel.h >= height * (1 - 1e-11)
         yield Equation("overflow", self.F, usually(0, if_else(full, fmax(excess, 0), 0)))
         spills = usually(0, logic_and(full, excess > LEAST_RISE * vessel._mean_section()))
         # A steady state's search may land anywhere above the brim. A run is never set downwards:

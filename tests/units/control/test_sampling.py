@@ -163,6 +163,19 @@ def test_a_noisy_temperature_is_still_a_temperature():
     point = plant.compile().evaluate()
     assert (point["pid.setpoint"], point["noise.sigma"]) == approx((323.15, 0.1))
     assert point.measure("reading.output") == "K"
+    assert plant.check().cautions == []
+    assert plant.compile().evaluate({"noise.sigma": "0.2 degC"})["noise.sigma"] == approx(0.2)
+
+
+@pytest.mark.parametrize("delay", [0, 5])
+def test_noise_in_another_measure_than_its_signal_gets_a_caution(delay):
+    air, noise = Surroundings("air", T=300, UA=1), Noise("noise", sigma="1 g/L", dt=1)
+    plant = plant_of(noise, Sampler("reading", air.T + noise.output, dt=1, delay=delay))
+    plant.connect(air.wall, ThermalMass("block", C=1, UA=1, T0=300).body)
+    (caution,) = plant.check().cautions
+    assert "`reading." in caution and "kg/m^3" in caution
+    with pytest.raises(ModelError, match="wrong dimension"):
+        plant.compile().evaluate({"noise.sigma": "1 K"})
 
 
 def test_a_steady_state_sees_through_sampling_and_has_no_noise():

@@ -1,8 +1,11 @@
+import signal
+
 import matplotlib
 import pytest
 from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
+signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job inherits ignored
 
 settings.register_profile(
     "seeded",

@@ -216,7 +216,7 @@ def test_users_folders_and_an_ascii_console_break_nothing(command):
         f"{PLANT}import examples.cascade\nfrom units.extra import NAME\nprint(NAME)"
     )
     said = python("-m", "flowsheet", "run", "mine.py", PYTHONIOENCODING="ascii")
-    assert said == "A -> B at 5 m3, \\u03b1\n"
+    assert said == "A -> B at 5 m^3, alpha\n"
 
 
 def test_a_sweeps_workers_import_the_library_beside_a_units_file(tmp_path):

@@ -9,12 +9,7 @@ import numpy as np
 
 from flowsheet.errors import unknown_name
 from flowsheet.linear.statespace import Array
-from flowsheet.show.tables import (
-    Grid,
-    Page,
-    matrix_grid,
-    with_measure,
-)
+from flowsheet.show.tables import Grid, Page, matrix_grid, with_measure
 
 if TYPE_CHECKING:
     import pandas

@@ -33,7 +33,6 @@ def linearization(
     count = len(system.states)
     values, jacobian = function(args), csr_array(_without_rounding(system, function, args, wrt))
     jacobian.eliminate_zeros()
-    delays = [system.name(slot) for slot in system.slots_at(system.delayed)]
     if not np.isfinite(jacobian.data).all():
         entries = jacobian.tocoo()
         bad = ~np.isfinite(entries.data)
@@ -49,6 +48,7 @@ def linearization(
     measures |= {
         name: system.measures[s] for name, s in zip(interface.outputs, outputs, strict=True)
     }
+    delays = [system.name(slot) for slot in system.slots_at(system.delayed)]
     lags = system.family("lags")(args).tolist() if delays else []
     return Linearization(
         A=jacobian[:count, :count],

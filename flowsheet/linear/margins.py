@@ -15,10 +15,7 @@ from flowsheet.linear.frequency import evaluator, frequency_grid, is_stable
 from flowsheet.linear.gains import steady_gains
 from flowsheet.linear.statespace import Array, eigenvalues
 from flowsheet.linear.zeros import zeros
-from flowsheet.show.tables import (
-    Grid,
-    Tabulated,
-)
+from flowsheet.show.tables import Grid, Tabulated
 
 if TYPE_CHECKING:
     import pandas

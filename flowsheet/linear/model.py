@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -19,17 +19,12 @@ from flowsheet.linear.labelled import Labelled, Labels
 from flowsheet.linear.margins import Margins, Ultimate, margins
 from flowsheet.linear.matrices import NamedMatrices
 from flowsheet.linear.modes import Modes, minimal, modes, unreached_modes
+from flowsheet.linear.plots import Plots
 from flowsheet.linear.statespace import Array, eigenvalues
 from flowsheet.linear.summary import model_page
 from flowsheet.linear.transfer import TransferMatrix, transfer_function
 from flowsheet.linear.zeros import zeros
-from flowsheet.show.tables import (
-    Page,
-    Tabulated,
-)
-
-if TYPE_CHECKING:
-    from flowsheet.linear.plots import Plots
+from flowsheet.show.tables import Page, Tabulated
 
 
 @checked_arguments
@@ -190,8 +185,6 @@ class LinearModel(NamedMatrices, Tabulated):
     @property
     def plot(self) -> Plots:
         """`.plot.step()`, `.bode()`, `.nyquist()`, `.poles()`, `.root_locus()`, `.against(run)`."""
-        from flowsheet.linear.plots import Plots
-
         return Plots(self)
 
     def _table(self) -> Page:

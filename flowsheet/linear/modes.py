@@ -19,11 +19,7 @@ from flowsheet.linear.statespace import (
     blocks,
     without_noise,
 )
-from flowsheet.show.tables import (
-    Cell,
-    Grid,
-    Tabulated,
-)
+from flowsheet.show.tables import Cell, Grid, Tabulated
 
 if TYPE_CHECKING:
     import pandas

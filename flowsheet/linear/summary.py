@@ -6,14 +6,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from flowsheet.errors import listing
-from flowsheet.show.tables import (
-    LARGEST_MATRIX,
-    Cell,
-    Grid,
-    Page,
-    matrix_grid,
-    number,
-)
+from flowsheet.show.tables import LARGEST_MATRIX, Cell, Grid, Page, matrix_grid, number
 
 if TYPE_CHECKING:
     from flowsheet.linear.model import LinearModel

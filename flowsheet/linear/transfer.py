@@ -16,9 +16,7 @@ from flowsheet.linear.modes import minimal
 from flowsheet.linear.statespace import Array, eigenvalues
 from flowsheet.linear.zeros import zeros
 from flowsheet.show.spelling import printable
-from flowsheet.show.tables import (
-    Grid,
-)
+from flowsheet.show.tables import Grid
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -7,9 +7,7 @@ from dataclasses import asdict
 from typing import TYPE_CHECKING
 
 from flowsheet.errors import unknown_name
-from flowsheet.show.tables import (
-    Grid,
-)
+from flowsheet.show.tables import Grid
 
 if TYPE_CHECKING:
     import pandas as pd

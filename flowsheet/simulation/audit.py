@@ -14,13 +14,7 @@ from flowsheet.errors import SolveError, unknown_name
 from flowsheet.integrator.binding import NODES, Recording
 from flowsheet.numeric.balances import balance_rows, terms_function
 from flowsheet.numeric.system import System
-from flowsheet.show.tables import (
-    Cell,
-    Grid,
-    Page,
-    Tabulated,
-    abridged,
-)
+from flowsheet.show.tables import Cell, Grid, Page, Tabulated, abridged
 from flowsheet.show.terms import Terms
 from flowsheet.simulation.integration import Integration
 from flowsheet.simulation.record import InitialValueProblem, OutputBlock

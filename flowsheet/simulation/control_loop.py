@@ -20,7 +20,7 @@ from flowsheet.simulation.integration import Integration
 from flowsheet.simulation.record import InitialValueProblem, OutputBlock
 from flowsheet.simulation.schedule import Moves, read_changes
 
-RETUNING = 4  # how far an input may outgrow the size that the tolerances were set for
+RETUNING = 4  # the factor by which an input may leave the size that the tolerances were set for
 
 
 class ControlLoop:

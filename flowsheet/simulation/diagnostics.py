@@ -145,8 +145,6 @@ class Failure(NamedTuple):
             speeds = np.abs(system.rates.kernel(args)) / allowed
         k = int(np.nan_to_num(speeds, nan=np.inf).argmax())
         row = system.ode.solution.row_of[int(system.rate_slots[k]) - system.constant_count]
-        value, equation = (
-            amount(args[system.states[k]], system.measures[slots[k]]),
-            system.ode.residuals.labels[row],
-        )
+        value = amount(args[system.states[k]], system.measures[slots[k]])
+        equation = system.ode.residuals.labels[row]
         return f"`{system.state_names[k]}` (now {value}, from `{equation.name}`)"

@@ -251,11 +251,8 @@ class Integration:
     def _take_events(self) -> None:
         if not (self._has_events or self._tables.loops):
             return
-        system, numbers, rules = (
-            self.system,
-            iter(self._core["events"].tolist()),
-            self.system.flat.triggers,
-        )
+        system, rules = self.system, self.system.flat.triggers
+        numbers = iter(self._core["events"].tolist())
         for t in numbers:
             k = int(next(numbers))
             if k < 0:

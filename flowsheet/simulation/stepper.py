@@ -15,6 +15,7 @@ from flowsheet.numeric.point import Point
 from flowsheet.numeric.resolution import resolve
 from flowsheet.numeric.system import System
 from flowsheet.numeric.validity import warn_of_doubts
+from flowsheet.simulation.control_loop import RETUNING
 from flowsheet.simulation.integration import Checkpoint, Integration
 from flowsheet.simulation.record import Event, InitialValueProblem, OutputBlock, joined
 from flowsheet.simulation.schedule import Schedule, read_changes
@@ -101,7 +102,8 @@ class Stepper:
             args[place] = value
         if changes:
             integration.set_arguments(args)
-        if any(not abs(x) / 4 <= abs(first[place]) <= 4 * abs(x) for place, x in changes.items()):
+        sizes = ((abs(x), abs(first[place])) for place, x in changes.items())
+        if any(not new / RETUNING <= old <= RETUNING * new for new, old in sizes):
             first[list(changes)] = list(changes.values())
             integration.set_tolerances(read_tolerances(self._system, first, *self._accuracy))
             resolve(integration.system, args, integration.tolerances.atol)

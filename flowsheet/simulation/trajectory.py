@@ -17,15 +17,7 @@ from flowsheet.numeric.point import Point
 from flowsheet.numeric.system import System
 from flowsheet.show.axes import plain
 from flowsheet.show.curves import label_panel, panels_by_measure
-from flowsheet.show.tables import (
-    MOST_ROWS,
-    Cell,
-    Grid,
-    Page,
-    Tabulated,
-    abridged,
-    with_measure,
-)
+from flowsheet.show.tables import MOST_ROWS, Cell, Grid, Page, Tabulated, abridged, with_measure
 from flowsheet.simulation.audit import Audit, audit
 from flowsheet.simulation.performance import Performance, of_run
 from flowsheet.simulation.record import Event, InitialValueProblem, OutputBlock
@@ -190,8 +182,8 @@ class Trajectory(Tabulated):
         inside = (columns.min(axis=0) >= system.low[slots]) & (
             columns.max(axis=0) <= system.high[slots]
         )
-        plain = np.flatnonzero(inside & np.isin(places, system.states))
-        return dict(zip(slots[plain].tolist(), plain.tolist(), strict=True))
+        kept = np.flatnonzero(inside & np.isin(places, system.states))
+        return dict(zip(slots[kept].tolist(), kept.tolist(), strict=True))
 
     @cached_property
     def _replay(self) -> Replay:
@@ -214,8 +206,8 @@ class Trajectory(Tabulated):
         return np.insert(t, jumps, t[jumps]), np.insert(values, jumps, values[jumps - 1])
 
     def _seconds(self, t: Value) -> float:
-        plain = isinstance(t, int | float | np.number) and not is_time_span(t)
-        return to_si(t, "s", "t") / (self._restatement.time.factor if plain else 1)
+        is_plain = isinstance(t, int | float | np.number) and not is_time_span(t)
+        return to_si(t, "s", "t") / (self._restatement.time.factor if is_plain else 1)
 
     def _row(self, row: int) -> tuple[System, Floats]:
         for block in self._blocks:

@@ -59,7 +59,7 @@ class Curve:
         self._equations, self._search, self._largest = equations, search.unbounded(), largest
 
     def curve_point(self, args: Floats, heading: Floats) -> CurvePoint:
-        """The station at a point, with its tangent on the side of a heading in the unknowns."""
+        """A point of the curve, with its tangent on the side of a heading in the unknowns."""
         free = self._search.free
         sizes = np.minimum(np.maximum(self._search.sizes, np.abs(args[free])), self._largest)
         matrix = finite(
@@ -74,7 +74,7 @@ class Curve:
         return CurvePoint(args, tangent / (np.linalg.norm(tangent) or 1), sizes)
 
     def ahead(self, origin: CurvePoint, length: float) -> CurvePoint | None:
-        """The station a distance along the tangent."""
+        """The point a distance along the tangent."""
         args, free = origin.args.copy(), self._search.free
         args[free] += length * origin.tangent * origin.sizes
         cut = _Cut(self._equations, free, origin.tangent / origin.sizes, args[free])
@@ -107,7 +107,7 @@ class Curve:
         raise SolveError("The curve of steady states could not be followed further.")
 
     def within(self, arc: Arc, distance: float) -> CurvePoint:
-        """The station some way along an arc."""
+        """The point some way along an arc."""
         if distance in (0, arc.length):
             return arc.end if distance else arc.begin
         if (found := self.ahead(arc.begin, distance)) is None:

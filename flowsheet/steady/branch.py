@@ -15,13 +15,7 @@ from flowsheet.measures import restated
 from flowsheet.numeric.point import Point
 from flowsheet.show.axes import add_legend, plain, raised
 from flowsheet.show.curves import label_panel, panels_by_measure
-from flowsheet.show.tables import (
-    Cell,
-    Grid,
-    Page,
-    Tabulated,
-    with_measure,
-)
+from flowsheet.show.tables import Cell, Grid, Page, Tabulated, with_measure
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -29,6 +29,7 @@ from flowsheet.steady.equations import (
     is_steady_state,
     steady_equations,
     steady_point,
+    steady_search,
     steady_unknowns,
     violation,
 )
@@ -118,7 +119,7 @@ def _origin(
             continue
         args = start.copy()
         args[place] = start[place] if share is None else ends[0] + share * (ends[1] - ends[0])
-        search = search_space(system, steady_unknowns(system), args)
+        search = steady_search(system, args)
         try:
             with at_most(effort(search, 6000) if errors or members else np.inf):
                 args = search_steady_state(system, args, guessed)

@@ -20,7 +20,6 @@ from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.matrices import dense, finite
 from flowsheet.numeric.newton import newton
 from flowsheet.numeric.point import Point, start_arguments
-from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.start import fit, items
 from flowsheet.numeric.system import System
 from flowsheet.progress import Progress
@@ -31,7 +30,7 @@ from flowsheet.steady.equations import (
     scattered,
     steady_equations,
     steady_point,
-    steady_unknowns,
+    steady_search,
     violation,
 )
 from flowsheet.steady.inventories import inventories
@@ -99,7 +98,7 @@ class _Scan:
             )
         kept = inventories(system, start, ())
         self.equations, self.is_closed = steady_equations(system, kept=kept), kept.number > 0
-        self.search = search_space(system, steady_unknowns(system), start)
+        self.search = steady_search(system, start)
         self._chief = int(np.abs(self._gradient(start) * self.search.sizes).argmax())
         self._set_aside(self._chief)
 

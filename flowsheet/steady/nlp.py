@@ -19,13 +19,13 @@ from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.limits import Limits
 from flowsheet.numeric.matrices import finite
 from flowsheet.numeric.newton import is_root, newton
-from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.system import System
 from flowsheet.show.spelling import printable
 from flowsheet.steady.equations import (
     is_isolated,
     is_steady_state,
     steady_equations,
+    steady_search,
     steady_unknowns,
     violation,
 )
@@ -65,7 +65,7 @@ class NonlinearProgram:
         ranges: list[Bound],
         demands: list[Bound],
     ) -> None:
-        self._system, self._v, self._places = system, args, places
+        self._system, self._args, self._places = system, args, places
         self._ranges, self._demands = ranges, demands
         self._levels = inventories(system, args, places, with_levels=True)
         self._free = np.concatenate([places, steady_unknowns(system), system.torn])
@@ -85,7 +85,7 @@ class NonlinearProgram:
         low, high = self._low[: len(self._places)], self._high[: len(self._places)]
         many = len(self._free) <= LARGEST_TESTED and np.isfinite(high - low).all()
         for share in (None, 0.5, 0.15, 0.85) if many else (None,):
-            args = self._v.copy()
+            args = self._args.copy()
             args[self._places] = np.clip(
                 args[self._places] if share is None else low + share * (high - low), low, high
             )
@@ -120,12 +120,13 @@ class NonlinearProgram:
         """The starts at which a level has ended up full or dry, and their equations."""
         system, states = self._system, self._system.states
         steady = [args for args in starts if is_steady_state(system, args)]
-        kept, search = steady_equations(system, kept=self._levels), system.search(states, self._v)
+        kept = steady_equations(system, kept=self._levels)
+        search = system.search(states, self._args)
         if not (ended := [args for args in steady if not is_root(kept, args, search)]):
             return None
         slopes = abs(finite(system.rates.jacobian(ended[0], np.r_[states, self._places])))
         idle = np.flatnonzero(slopes.sum(axis=1) == 0)
-        closed = inventories(system, self._v, self._places)
+        closed = inventories(system, self._args, self._places)
         rates = SX(closed.rates)
         if len(idle):
             rates[idle.tolist()] = pick(system.ode.arguments, states[idle]) - DM(
@@ -160,7 +161,7 @@ class NonlinearProgram:
                 gaps,
             ]
         )
-        unknowns, arguments = SX.sym("unknown", len(free)), SX(DM(self._v))
+        unknowns, arguments = SX.sym("unknown", len(free)), SX(DM(self._args))
         arguments[free.tolist()] = unknowns * DM(sizes)
         rows = substitute(rows, system.ode.arguments, arguments)
         problem = {"x": stack([unknowns, misses]), "f": rows[0], "g": rows[1:, 0]}
@@ -232,11 +233,11 @@ class NonlinearProgram:
             if gap < 1e-9:
                 args[bound.slot + 1] = bound.value
         system = self._system
-        search = search_space(system, steady_unknowns(system), args)
+        search = steady_search(system, args)
         is_steady = newton(rest, args, search) and is_steady_state(system, args)
         if is_steady and not is_isolated(rest, args, search):
             try:  # the choices have closed the plant, and IPOPT has picked any inventory
-                args[:] = as_it_settles(system, self._v, args)
+                args[:] = as_it_settles(system, self._args, args)
             except SolveError:
                 return False
         return (
@@ -246,7 +247,7 @@ class NonlinearProgram:
         )
 
     def _slack(self, args: Floats, bounds: list[Bound]) -> list[float]:
-        values, own = self._system.everything(args), self._system.scales(self._v).own
+        values, own = self._system.everything(args), self._system.scales(self._args).own
         return [b.sign * (values[b.slot] - b.value) / (abs(b.value) or own[b.slot]) for b in bounds]
 
     def _missed(self, args: Floats) -> list[Bound]:

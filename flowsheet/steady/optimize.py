@@ -35,10 +35,8 @@ def optimize(
     places = [require_constant(system, key, "in `over`") for key, _ in items(over, "over")]
     if not places:
         raise ModelError("`over` must name at least one input or parameter, with its range.")
-    ranges, demands = (
-        list(_bounds(system, over, "over")),
-        list(_bounds(system, subject_to, "subject_to")),
-    )
+    ranges = list(_bounds(system, over, "over"))
+    demands = list(_bounds(system, subject_to, "subject_to"))
     program = NonlinearProgram(
         system, start_arguments(system, None, values, strict=False), places, ranges, demands
     )

@@ -12,17 +12,15 @@ from flowsheet.numeric.effort import at_most
 from flowsheet.numeric.implicit import ImplicitFunction
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.newton import SearchSpace, is_root, newton
-from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.system import System
 from flowsheet.steady.equations import (
-    integrate_to_rest,
     is_isolated,
-    pseudo_transient,
     scattered,
     steady_equations,
-    steady_unknowns,
+    steady_search,
     violation,
 )
+from flowsheet.steady.transients import integrate_to_rest, pseudo_transient
 
 LARGEST_TESTED = 200  # states up to which an unstable answer prompts a look for a stable one
 MANY_STATES = 1000  # beyond which it takes too long to follow a front through every cell
@@ -127,10 +125,8 @@ def other_states(system: System, args: Floats, held: Indices) -> Iterator[Floats
 
     The held states' own equations help to place the others, as a conversion does a temperature.
     """
-    equations, search = (
-        steady_equations(system),
-        search_space(system, steady_unknowns(system), args),
-    )
+    equations = steady_equations(system)
+    search = steady_search(system, args)
     is_held, random = np.isin(search.free, held), np.random.default_rng(0)
     others, own = np.flatnonzero(~is_held), np.flatnonzero(is_held)
     for k in range(SCATTERED if len(others) > 0 and len(search.free) <= LARGEST_TESTED else 0):

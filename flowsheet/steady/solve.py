@@ -15,7 +15,6 @@ from flowsheet.numeric.inertia import at_rest, first_arguments, without_inertia
 from flowsheet.numeric.matrices import finite
 from flowsheet.numeric.newton import SearchSpace, newton
 from flowsheet.numeric.point import Point, start_arguments
-from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.selection import (
     SINGULAR,
     better_states,
@@ -26,10 +25,10 @@ from flowsheet.numeric.selection import (
 from flowsheet.numeric.start import apply_standing_events, read, switch_held
 from flowsheet.numeric.system import System
 from flowsheet.steady.equations import (
-    integrate_to_rest,
     is_isolated,
     is_steady_state,
     steady_equations,
+    steady_search,
     steady_unknowns,
     violation,
 )
@@ -45,6 +44,7 @@ from flowsheet.steady.roots import (
     effort,
     other_states,
 )
+from flowsheet.steady.transients import integrate_to_rest
 
 NOT_ALLOWED = "The steady state that the equations give is not allowed"
 
@@ -92,10 +92,8 @@ def search_steady_state(system: System, start: Floats, guessed: Indices) -> Floa
 
 def as_it_settles(system: System, start: Floats, args: Floats) -> Floats:
     """The steady state that a start leads to, with the constants of `args`."""
-    moved, unknowns = (
-        args.copy(),
-        np.concatenate([steady_unknowns(system), system.torn, system.held]),
-    )
+    moved = args.copy()
+    unknowns = np.concatenate([steady_unknowns(system), system.torn, system.held])
     moved[unknowns] = start[unknowns]
     return search_steady_state(system, moved, NO_STATES)
 
@@ -122,17 +120,15 @@ def _with_held_fixed(system: System, start: Floats, guessed: Indices) -> Floats:
 
 
 def _is_near_a_root(system: System, start: Floats) -> bool:
-    args, search = start.copy(), search_space(system, steady_unknowns(system), start)
+    args, search = start.copy(), steady_search(system, start)
     with at_most(200):
         return newton(steady_equations(system), args, search) and not violation(system, args)
     return False
 
 
 def _best_root(system: System, start: Floats, guessed: Indices) -> Floats:
-    equations, search = (
-        steady_equations(system),
-        search_space(system, steady_unknowns(system), start),
-    )
+    equations = steady_equations(system)
+    search = steady_search(system, start)
     roots, broken = Roots(system, start, search, guessed), ""
     for args in roots:
         if problem := _fault(system, args, search):
@@ -141,7 +137,7 @@ def _best_root(system: System, start: Floats, guessed: Indices) -> Floats:
         elif not is_isolated(equations, args, search):
             return _where_it_settles(system, start, search, args)
         elif len(guessed):
-            return _nearest(system, start, search, guessed, args)
+            return _nearest(system, start, guessed, args)
         elif len(search.free) > LARGEST_TESTED or _is_stable(system, args):
             return args
         else:
@@ -153,9 +149,7 @@ def _best_root(system: System, start: Floats, guessed: Indices) -> Floats:
     raise no_steady_state(system, start, search, roots.reached)
 
 
-def _nearest(
-    system: System, start: Floats, search: SearchSpace, guessed: Indices, found: Floats
-) -> Floats:
+def _nearest(system: System, start: Floats, guessed: Indices, found: Floats) -> Floats:
     """The steady state nearest a guess, which the one `found` need not be if it is far."""
 
     def distance(args: Floats) -> float:

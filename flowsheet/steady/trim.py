@@ -23,6 +23,7 @@ from flowsheet.steady.equations import (
     is_isolated,
     is_steady_state,
     steady_equations,
+    steady_search,
     steady_unknowns,
     violation,
 )
@@ -101,7 +102,7 @@ class _Trim:
             guessed, np.intersect1d(system.slot_function(self._targets).used, system.states)
         )
         with at_most(patience):
-            around_guess(system, near, search_space(system, self._unknowns, near), held)
+            around_guess(system, near, steady_search(system, near), held)
         untrimmed = None
         for search in self._search, self._search.unbounded():
             is_found = False
@@ -135,10 +136,8 @@ class _Trim:
     def leaves_free(self, args: Floats) -> bool:
         """Whether a freed constant could take other values too."""
         free = self._search.free
-        jacobian, sizes = (
-            finite(self._equations.jacobian(args, free)),
-            np.abs(args[free]) + self._search.sizes,
-        )
+        jacobian = finite(self._equations.jacobian(args, free))
+        sizes = np.abs(args[free]) + self._search.sizes
         solve, singular = factor(jacobian, self._search.in_bands(args, sizes))
         if not singular:
             return False

@@ -37,10 +37,8 @@ def nrtl(fluid: Fluid, compounds: Mapping[str, Compound], given: Pairs) -> Gamma
 
     def declare(i: str, j: str, a: Value, b: Value, alpha: SX) -> None:
         pair = f"[{i},{j}]"
-        offset, slope = (
-            fluid.parameter(f"a{pair}", a, "1"),
-            fluid.parameter(f"b{pair}", b, "delta_K"),
-        )
+        offset = fluid.parameter(f"a{pair}", a, "1")
+        slope = fluid.parameter(f"b{pair}", b, "delta_K")
         tau[i, j] = fluid.formula(f"tau{pair}", ["T"], lambda T: offset + slope / T)
         G[i, j] = fluid.formula(f"G{pair}", ["T"], lambda T: exp(-alpha * tau[i, j](T)))
 

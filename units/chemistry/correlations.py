@@ -13,7 +13,7 @@ from casadi import SX, evalf, exp, fmax, fmin, jacobian, log, substitute
 
 from flowsheet import usually
 
-STANDARD_T = 298.15  # K: where a pure liquid's enthalpy is zero
+STANDARD_T = 298.15  # K: where a pure liquid's enthalpy is zero, and a reaction's heat holds
 ENDS_AT = 0.995  # of the critical temperature, at which the forms have infinite slopes
 
 

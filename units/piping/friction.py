@@ -1,4 +1,4 @@
-"""The laws of a pipe's friction. Each declares its quantities on the pipe, and gives its loss."""
+"""The laws of a pipe's friction. Each gives the loss, and may declare quantities on the pipe."""
 
 from __future__ import annotations
 

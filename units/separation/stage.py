@@ -65,8 +65,8 @@ class Stage:
         M C_p dT/dt = heating − V H_vap,   which is what the energy balance comes to
 
     While it boils, V is the flow that keeps T at the bubble point as that moves with x, by the
-    `slope`; the `surplus` is the heat that is left for it. So T is
-    always a state, and V is explicit: V = 0 needs no other equations.
+    `slope`; the `surplus` is the heat that is left for it. So T is always a state, and V is
+    explicit: V = 0 needs no other equations.
     """
 
     def __init__(

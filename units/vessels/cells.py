@@ -7,14 +7,7 @@ from itertools import pairwise
 
 from casadi import SX
 
-from flowsheet import (
-    Balance,
-    ModelError,
-    Relation,
-    SubFlowsheet,
-    Value,
-    to_si,
-)
+from flowsheet import Balance, ModelError, Relation, SubFlowsheet, Value, to_si
 from units.chemistry.fluids import AnyLiquid, Liquid, require_fluid
 from units.chemistry.reactions import Reaction
 from units.streams.ports import Inlet, Outlet, total

@@ -4,13 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from flowsheet import (
-    Balance,
-    Equation,
-    ModelError,
-    Relation,
-    Value,
-)
+from flowsheet import Balance, Equation, ModelError, Relation, Value
 from units.chemistry.fluids import GRAVITY, AnyLiquid
 from units.chemistry.reactions import Reaction
 from units.streams.boundaries import ATMOSPHERE

@@ -6,12 +6,7 @@ from collections.abc import Iterator
 
 from casadi import SX
 
-from flowsheet import (
-    Equation,
-    ModelError,
-    Relation,
-    Value,
-)
+from flowsheet import Equation, ModelError, Relation, Value
 from units.chemistry.fluids import AnyLiquid
 from units.streams.manifold import count
 from units.streams.ports import total

@@ -4,13 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 
-from flowsheet import (
-    Balance,
-    ModelError,
-    Relation,
-    Value,
-    to_si,
-)
+from flowsheet import Balance, ModelError, Relation, Value, to_si
 from units.chemistry.fluids import AnyLiquid
 from units.chemistry.reactions import Reaction
 from units.streams.boundaries import ATMOSPHERE

@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from casadi import SX
 
 from flowsheet import Balance, Equation, ModelError, Relation, Value, to_si
+from units.chemistry.correlations import STANDARD_T
 from units.chemistry.depletion import Concentrations
 from units.chemistry.fluids import GAS_CONSTANT, BySpecies, require_fluid
 from units.chemistry.molar import IdealGas, mole_fractions
@@ -14,8 +15,6 @@ from units.chemistry.reactions import Reaction, on_one_basis, runnable
 from units.streams.boundaries import ATMOSPHERE
 from units.streams.manifold import Manifold
 from units.streams.ports import Contents, HeatPort, Stream, total
-
-STANDARD_TEMPERATURE = 298.15
 
 
 class GasVessel(Manifold):
@@ -79,7 +78,7 @@ class GasVessel(Manifold):
         self.rate = {r.name: self.variable(f"rate[{r.name}]", r.measure) for r in self.reactions}
         self._on_one_basis = on_one_basis(self.reactions, fluid)
         if self.reactions:
-            self.T_ref = self.parameter("T_ref", STANDARD_TEMPERATURE, "K", positive=True)
+            self.T_ref = self.parameter("T_ref", STANDARD_T, "K", positive=True)
 
     def equations(self) -> Iterator[Relation]:
         V, T, c = self.V, self.T, self.c

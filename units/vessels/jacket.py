@@ -4,12 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 
-from flowsheet import (
-    Balance,
-    Equation,
-    Relation,
-    Value,
-)
+from flowsheet import Balance, Equation, Relation, Value
 from units.chemistry.fluids import AnyLiquid
 from units.vessels.expansion import with_expansion
 from units.vessels.vessel import Vessel

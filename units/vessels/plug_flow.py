@@ -7,14 +7,7 @@ from itertools import pairwise
 
 from casadi import fabs, fmax
 
-from flowsheet import (
-    Caution,
-    Equation,
-    ModelError,
-    Relation,
-    Value,
-    usually,
-)
+from flowsheet import Caution, Equation, ModelError, Relation, Value, usually
 from units.chemistry.fluids import AnyLiquid
 from units.chemistry.reactions import Reaction, runnable
 from units.streams.manifold import count

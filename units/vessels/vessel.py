@@ -77,10 +77,8 @@ class Vessel(Manifold):
         elif fluid.has_temperature:
             self.T = self._state("T", "K", T0)
         if fluid.expands and T is None:
-            self.heating, self.C_p = (
-                self.variable("heating", "W"),
-                self.variable("C_p", "J/(mol*K)"),
-            )
+            self.heating = self.variable("heating", "W")
+            self.C_p = self.variable("C_p", "J/(mol*K)")
         if fluid.has_temperature:
             self._contents["T"] = self.T
         has_temperature = fluid.has_temperature or T is not None

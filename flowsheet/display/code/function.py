@@ -10,7 +10,7 @@ from typing import NamedTuple
 import sympy
 
 from flowsheet.compiler.symbolic import Floats
-from flowsheet.display.equations.convert import Expr
+from flowsheet.display.equations import Expr
 from flowsheet.display.equations.derive import TIME, Derived, symbol
 from flowsheet.errors import ModelError, listing
 from flowsheet.numeric.system import System

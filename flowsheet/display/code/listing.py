@@ -13,7 +13,7 @@ from flowsheet.compiler.symbolic import Floats
 from flowsheet.display.code.function import Given, RateFunction, rate_function, wrong_at_the_start
 from flowsheet.display.code.identifiers import harmless, identifiers, is_plain
 from flowsheet.display.code.printers import Code, Matlab, Python, numeral
-from flowsheet.display.equations.convert import Expr
+from flowsheet.display.equations import Expr
 from flowsheet.display.equations.derive import TIME, Derived
 from flowsheet.errors import ModelError, listing, warn
 from flowsheet.numeric.system import System

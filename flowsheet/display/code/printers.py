@@ -8,8 +8,8 @@ from typing import Any, ClassVar
 
 import sympy
 
-from flowsheet.display.equations.convert import Expr
-from flowsheet.display.equations.typeset import Text
+from flowsheet.display.equations import Expr
+from flowsheet.display.equations.text import Text
 from flowsheet.errors import ModelError
 
 _ALIKE = "exp log sqrt sign floor erf erfinv sin cos tan sinh cosh tanh"

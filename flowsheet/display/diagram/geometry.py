@@ -63,7 +63,7 @@ class Line(NamedTuple):
     @property
     def width(self) -> int:
         """An upper estimate, since the reader's fonts are not known."""
-        ems = sum(map(_ems, printable(self.text)))
+        ems = sum(map(_ems, visible(self.text)))
         return math.ceil(ems * (NAME_SIZE if self.is_name else VALUE_SIZE))
 
 
@@ -84,7 +84,7 @@ def set_text(lines: Iterable[Line], at: Point, toward: Point) -> Text:
     return Text(lines, Box(left, top, left + width, top + height), -toward[0])
 
 
-def printable(text: str) -> str:
+def visible(text: str) -> str:
     """Show as escapes what XML forbids or a reader could not see."""
     return "".join(
         character

@@ -14,9 +14,9 @@ from flowsheet.display.diagram.geometry import (
     Point,
     Text,
     around,
-    printable,
     set_text,
     spanning,
+    visible,
 )
 from flowsheet.display.diagram.routing import points_along
 from flowsheet.language.sketch import Link
@@ -130,4 +130,4 @@ def _way(a: Point, b: Point) -> Point:
 
 
 def _escaped(text: str) -> str:
-    return escape(printable(text), quote=False)
+    return escape(visible(text), quote=False)

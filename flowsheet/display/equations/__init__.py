@@ -1,1 +1,5 @@
-"""The state equations as a textbook would print them. Importing this loads SymPy."""
+"""The state equations as a textbook would print them. Importing its files loads SymPy."""
+
+from typing import Any
+
+Expr = Any  # SymPy ships no types

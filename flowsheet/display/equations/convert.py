@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import casadi
 import sympy
@@ -13,10 +12,9 @@ from casadi import SX
 from sympy.logic.boolalg import Boolean
 
 from flowsheet.compiler.symbolic import translate
+from flowsheet.display.equations import Expr
 from flowsheet.display.equations.formulas import Tag, read_mark
 from flowsheet.display.equations.numerals import exact
-
-Expr = Any  # SymPy ships no types
 
 
 class fmod(sympy.Function):  # type: ignore[misc]
@@ -70,6 +68,11 @@ def to_sympy(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
     return [_number(expression) for expression in _translated(expressions, symbols)]
 
 
+def to_bodies(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
+    """The same for formulas, whose exp(A + B log T) SymPy must not turn into a power."""
+    return [*map(_number, _translated(expressions, symbols, keep_exp=True))]
+
+
 def to_conditions(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
     """Each expression of a column as what is true or false."""
     return [_truth(expression) for expression in _translated(expressions, symbols)]
@@ -81,11 +84,6 @@ def plain_symbols(expression: Expr) -> Expr:
         expression = expression.replace(fmod, lambda x, y: sympy.sign(x) * (abs(x) % abs(y)))
     symbols = {s: sympy.Symbol(s.name) for s in expression.free_symbols}
     return expression.xreplace(symbols | {sympy.pi: sympy.Float(math.pi)})
-
-
-def to_bodies(expressions: SX, symbols: Mapping[int, Expr]) -> list[Expr]:
-    """The same for formulas, whose exp(A + B log T) SymPy must not turn into a power."""
-    return [*map(_number, _translated(expressions, symbols, keep_exp=True))]
 
 
 def _translated(

@@ -14,7 +14,8 @@ from flowsheet.compiler import graphs
 from flowsheet.compiler.solve import Solution, solve
 from flowsheet.compiler.states import EXTENSIVE
 from flowsheet.compiler.symbolic import incidence, pick, scalars, stack, substitute
-from flowsheet.display.equations.convert import Expr, to_bodies, to_conditions, to_sympy
+from flowsheet.display.equations import Expr
+from flowsheet.display.equations.convert import to_bodies, to_conditions, to_sympy
 from flowsheet.display.equations.formulas import Opener, definitions, tags
 from flowsheet.display.equations.tidy import tidy
 from flowsheet.errors import ModelError

@@ -7,9 +7,10 @@ from collections.abc import Iterator
 import sympy
 
 from flowsheet.compiler.recipes import RecipeParts
-from flowsheet.display.equations.convert import Expr
+from flowsheet.display.equations import Expr
 from flowsheet.display.equations.derive import TIME, Derived, Reset, symbol
-from flowsheet.display.equations.typeset import Latex, Text
+from flowsheet.display.equations.latex import Latex
+from flowsheet.display.equations.text import Text
 from flowsheet.numeric.system import System
 
 Row = tuple[str, str, str]  # the left side, the sign and the right side

@@ -8,16 +8,15 @@ from __future__ import annotations
 import json
 from collections.abc import Iterable, Sequence
 from itertools import groupby
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import casadi
 import sympy
 from sympy.core.function import AppliedUndef
 
 from flowsheet.compiler.flat import Flat
+from flowsheet.display.equations import Expr
 from flowsheet.language.formulas import SUFFIX
-
-Expr = Any  # SymPy ships no types
 
 
 class Signature(NamedTuple):

@@ -7,7 +7,8 @@ from typing import Any
 
 import sympy
 
-from flowsheet.display.equations.convert import Expr, plain_symbols
+from flowsheet.display.equations import Expr
+from flowsheet.display.equations.convert import plain_symbols
 from flowsheet.display.equations.derive import symbol
 from flowsheet.display.equations.formulas import Opener, calls
 from flowsheet.display.equations.printed import Printed

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any
 
 import sympy
 
-Expr = Any  # SymPy ships no types
+from flowsheet.display.equations import Expr
+
 Factors = tuple[tuple[Expr, ...], tuple[Expr, ...]]  # above and below a bar
 
 ROUNDING = 2e-15

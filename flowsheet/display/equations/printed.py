@@ -9,11 +9,13 @@ from typing import Any
 import numpy as np
 
 from flowsheet.display.code.listing import code
-from flowsheet.display.equations.convert import Expr, plain_symbols
+from flowsheet.display.equations import Expr
+from flowsheet.display.equations.convert import plain_symbols
 from flowsheet.display.equations.derive import Derived, derive, symbol
 from flowsheet.display.equations.events import Section, event_sections, phase_in_words
 from flowsheet.display.equations.formulas import Opener
-from flowsheet.display.equations.typeset import Latex, Text
+from flowsheet.display.equations.latex import Latex
+from flowsheet.display.equations.text import Text
 from flowsheet.numeric.point import start_arguments
 from flowsheet.numeric.system import NOTHING_TO_SHOW, System
 from flowsheet.show.spelling import printable

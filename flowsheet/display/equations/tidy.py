@@ -9,7 +9,7 @@ from math import prod
 import sympy
 from sympy import Add, Mul
 
-from flowsheet.display.equations.convert import Expr
+from flowsheet.display.equations import Expr
 
 MOST_TERMS = 200
 MOST_CANCELLED = 150  # operations, beyond which a common denominator costs too much

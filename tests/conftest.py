@@ -1,3 +1,4 @@
+import os
 import signal
 
 import matplotlib
@@ -6,6 +7,8 @@ from hypothesis import HealthCheck, settings
 
 matplotlib.use("Agg")
 signal.signal(signal.SIGINT, signal.default_int_handler)  # which a background job inherits ignored
+# The tests start dozens of interpreters, each of which would else compile the package anew.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
 
 settings.register_profile(
     "seeded",

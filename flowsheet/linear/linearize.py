@@ -155,7 +155,8 @@ def cautions(system: System, args: Floats) -> list[str]:
     if (found := breach(function, args, search)) is not None:
         causes = listing(arguments[k] for k in found.columns)
         notes.append(
-            f"At this point {listing(effects[k] for k in found.rows)} has {found.kind}"
+            f"At this point {listing(effects[k] for k in found.rows)} "
+            f"{'has' if len(found.rows) == 1 else 'have'} {found.kind}"
             f"{causes and f' in {causes}'}, which the linear model misses. "
             "Linearize a little way off this point."
         )

@@ -19,11 +19,6 @@ class Scales(NamedTuple):
     typical: Floats
 
 
-def kind_of(name: str, measure: str) -> str:
-    """What a quantity is compared with. A density says nothing of a concentration's size."""
-    return f"density in {measure}" if name.endswith("density") and measure else measure
-
-
 class NominalValues:
     """What is known of sizes before any call: the measures, and the declared values."""
 

@@ -166,11 +166,11 @@ class System:
         """The vector `args`, from the values of all slots."""
         return np.concatenate([[t], values[self.argument_slots]])
 
-    def inline(self, expressions: SX, *, usual: bool = False) -> SX:
+    def inline(self, expressions: SX) -> SX:
         """Expressions in the flat quantities, rewritten in the arguments."""
         held = held_by(expressions, self.flat.identities)
         old = stack([self.flat.usual, pick(self.flat.symbols, held)])
-        new = stack([float(usual), pick(self.ode.slots, self.dae.slots[held])])
+        new = stack([0, pick(self.ode.slots, self.dae.slots[held])])
         return substitute(expressions, old, new)
 
     def kernel(self, expressions: SX) -> Kernel:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from functools import partial
 from typing import Any
 
@@ -11,6 +11,8 @@ from distributed import WorkerPlugin, get_worker
 from joblib._dask import DaskDistributedBackend
 
 from flowsheet.sweeps.worker import KeyedBytes, Payload
+
+RETRIES = 5
 
 
 @contextmanager
@@ -20,7 +22,7 @@ def broadcast(backend: Any, payload: Payload) -> Iterator[tuple[Any, Payload]]:
     resilient = _Backend(client=client, **backend.submit_kwargs)
     resilient.threads = backend.effective_n_jobs(-1)
     # Scattered data is lost with its worker, whereas a plugin also reaches those that join later.
-    client.register_plugin(_Store(payload), name=name)
+    _despite_lost_workers(lambda: client.register_plugin(_Store(payload), name=name))
     try:
         model, task = (
             KeyedBytes(part.key, partial(_stored, name, k))
@@ -28,7 +30,18 @@ def broadcast(backend: Any, payload: Payload) -> Iterator[tuple[Any, Payload]]:
         )
         yield resilient, payload._replace(model=model, task=task)
     finally:
-        client.unregister_worker_plugin(name)
+        # Dask forgets it before it tells the workers, so the loss of one must not cost the results.
+        with suppress(OSError):
+            client.unregister_worker_plugin(name)
+
+
+def _despite_lost_workers(call: Callable[[], Any]) -> None:
+    """A call to all workers fails if one of them ends just then. The next does not ask that one."""
+    for _ in range(RETRIES):
+        with suppress(OSError):
+            call()
+            return
+    call()
 
 
 class _Store(WorkerPlugin):  # type: ignore[misc]

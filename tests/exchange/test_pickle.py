@@ -157,6 +157,7 @@ with open(sys.argv[1], "wb") as file:
     assert [point["lag.x"] for point in [*points, model.steady_state()]] == pytest.approx([1, 2, 3])
 
 
+@pytest.mark.slow
 def test_three_thousand_stages_open_in_a_fresh_process(tmp_path):
     model = cascade.build(3000)
     point = model.evaluate({"r3000.c[A]": 7, "r2999.c[A]": 9, "r3000.T": 300})

@@ -16,6 +16,7 @@ import pandas as pd
 import pint
 import pytest
 from distributed import Client, LocalCluster
+from distributed.comm import CommClosedError
 
 from flowsheet import (
     TIME,
@@ -251,6 +252,22 @@ def test_a_case_that_always_kills_its_worker_costs_no_other(model, where):
     assert isinstance(deadly, SolveError)
     assert "Case 2 ended the process" in str(deadly)
     assert results == [0, 1, 3, 4, 5, 6, 7]
+
+
+@pytest.mark.parametrize("call", ["register_plugin", "unregister_worker_plugin"])
+@pytest.mark.parametrize("where", ["dask"], indirect=True)
+def test_a_worker_that_ends_as_a_sweep_begins_or_ends_costs_nothing(
+    model, where, call, monkeypatch
+):
+    usual = getattr(Client, call)
+
+    def fails_once(*args, **options):
+        monkeypatch.setattr(Client, call, usual)
+        usual(*args, **options)
+        raise CommClosedError("Address removed.")
+
+    monkeypatch.setattr(Client, call, fails_once)
+    assert model.sweep(lambda _, case: 2 * case, range(3)) == [0, 2, 4]
 
 
 @pytest.mark.parametrize("where", ["here", "dask"], indirect=True)

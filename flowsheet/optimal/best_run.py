@@ -10,6 +10,7 @@ import numpy as np
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.errors import SolveError, listing, warn
 from flowsheet.language.quantity import amount
+from flowsheet.measures.convert import ABSOLUTE
 from flowsheet.optimal.mesh import Mesh, distinct
 from flowsheet.optimal.plan import Plan
 from flowsheet.optimal.run_program import Answer, Setting
@@ -70,6 +71,9 @@ def best_run(task: RunTask) -> Plan:
         )
         warn(notes[-1])
     name, kind = task.system.flat.sketch.name, "least" if task.sign > 0 else "most"
+    # Whether an expression in kelvins or pascals takes the offset of °C or of barg is not known.
+    measure = task.objective.measure
+    is_doubtful = measure in ABSOLUTE and not task.system.knows(task.objective.name)
     return Plan(
         float(objective),
         task.run(course),
@@ -83,6 +87,7 @@ def best_run(task: RunTask) -> Plan:
         ),
         verdict.active_limits,
         tuple(notes),
+        "" if is_doubtful else measure,
     )
 
 
@@ -265,4 +270,5 @@ class _Refinement:
         return SolveError(
             f"The optimiser's answer does not hold, however fine its grid: a simulation of it "
             f"{what} A plant that is unstable needs feedback, as from `mpc`, or a shorter run."
+            + task.dynamics.advice
         )

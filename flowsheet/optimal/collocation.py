@@ -223,6 +223,10 @@ class Program:
     @np.errstate(all="ignore")
     def solved(self, w: Floats, p: Floats) -> Floats | None:
         """`w` with the unknowns that its choices lead to, by a damped Newton's method."""
+        if self.collocation.dynamics.has_switched_loops:
+            found = self._solved_warily(w, p)
+            if found is not None:
+                return found
         w, size, still = w.copy(), self.size, np.zeros((self.choices, 0))
         for _ in range(40):
             if (linear := self.linearized(w, p, still)) is None:
@@ -240,6 +244,25 @@ class Program:
                     break
             else:  # at a corner of the equations, the way on is seen only from beyond it
                 w[:size] = before + 0.1 * step
+        return None
+
+    def _solved_warily(self, w: Floats, p: Floats) -> Floats | None:
+        """A step is judged by the slopes where it lands. A full one on a square-root law
+        overshoots, and can shut a check valve, behind which the old slopes see nothing amiss.
+        """
+        size, still = self.size, np.zeros((self.choices, 0))
+        weights, linear = 1 / (1 + np.abs(w[:size])), self.linearized(w, p, still)
+        for _ in range(60):
+            if linear is None:
+                break
+            step = np.r_[linear.correction, np.zeros(self.choices)]
+            if (length := np.abs(step[:size] * weights).max()) < SOLVED / 100:
+                return np.asarray(w + step)
+            for damping in 1, 0.5, 0.25, 0.1, 1:  # at last, the way on is taken to be past a corner
+                linear = self.linearized(landed := w + damping * step, p, still)
+                if linear and np.abs(linear.correction * weights).max() < length:
+                    break
+            w = landed
         return None
 
     def curvature(self, w: Floats, p: Floats, multipliers: Floats) -> csc_array:

@@ -25,7 +25,7 @@ from flowsheet.optimal.events import (
     brims,
     noise_notes,
     refuse_events,
-    with_soft_brims,
+    softened,
     without_noise,
 )
 from flowsheet.optimal.sizes import usual_sizes
@@ -34,6 +34,10 @@ from flowsheet.simulation.record import OutputBlock
 
 TIME, LENGTH = 0, 1  # the first two of a node's values; the second is its element's length
 SWITCHES = STEPS | {casadi.OP_FMIN, casadi.OP_FMAX, casadi.OP_FABS}
+SURGES = (
+    " An optimiser cannot follow a valve that shuts on a flow with inertia: end its range short of "
+    "that, or give the pipe `inertia=False`."
+)
 
 
 class Sizes(NamedTuple):
@@ -70,7 +74,7 @@ class Dynamics:
         refuse_events(system, varied, user)
         self.system, self.varied, self.args = system, varied, without_noise(system, args)
         self.notes = assumptions(system, args) + noise_notes(system)
-        soft, arguments = with_soft_brims(system, moment), system.ode.arguments
+        soft, arguments = softened(system, moment), system.ode.arguments
         length, integrals = SX.sym("length"), stack(terms.integrals)
         sources = SX.sym("source", len(system.delayed))
 
@@ -93,6 +97,7 @@ class Dynamics:
         needed = np.isin(system.loop_of_torn, system.loops_behind(used))
         self.torn = system.torn[needed]
         implicit = pick(soft.ode.implicit, np.flatnonzero(needed))
+        self.has_switched_loops = bool(nodes(implicit, SWITCHES))
 
         self.drive_count, self.carried = 2 + len(varied) + len(system.delayed), rates.numel()
         _, self.of_varied, self.of_delayed = _slices([2, len(varied), len(system.delayed)])
@@ -129,6 +134,12 @@ class Dynamics:
         sudden = np.r_[varied, system.delayed, system.torn]
         self.can_jump = holds(stack([outputs, margins]), pick(arguments, sudden))
         """For each output and margin, whether it feels an input at once."""
+        flows = [p for p in system.states if system.measures[system.slots_at(p)] == "m^3/s"]
+        feels_flow = flows and holds(stack([margins, implicit]), pick(arguments, flows)).any()
+        self.has_surges = bool(feels_flow and self.can_jump[outputs.numel() :].any())
+        """Whether inertia can take the plant past a limit of its own, at the instant of a move."""
+        self.advice = SURGES if self.has_surges else ""
+        """What to add to the news of a failure."""
 
     @property
     def curvature(self) -> casadi.Function:

@@ -10,12 +10,14 @@ import numpy as np
 from casadi import SX
 
 from flowsheet.compiler.ode import emit
-from flowsheet.compiler.symbolic import Floats, Indices, substitute
+from flowsheet.compiler.solve import Solution
+from flowsheet.compiler.symbolic import Floats, Indices, holds, pick, substitute
 from flowsheet.errors import ModelError, listing
 from flowsheet.numeric.start import initial
 from flowsheet.numeric.system import System
 
 SPILLING = "spills over"
+AJAR = 2e-8
 
 
 class Brim(NamedTuple):
@@ -81,14 +83,40 @@ def _noises(system: System) -> Indices:
     return np.intersect1d(system.held, system.places_of(drawn))
 
 
-def with_soft_brims(system: System, moment: float) -> System:
-    """The same plant, in which a level meets its brim with the time constant `moment`.
+def softened(system: System, moment: float) -> System:
+    """The same plant, without what a collocation cannot meet. If it has none of that, itself."""
+    solution = system.ode.solution
+    soft = _with_valves_ajar(system, _with_soft_brims(system, solution, moment))
+    if soft is solution:
+        return system
+    compiled = replace(system.compiled, ode=emit(system.ode.residuals, soft))
+    return System(compiled, system.state_names, system.interface)
 
-    A spill that begins all at once is a jump in the level's rate, which collocation cannot meet.
-    """
-    solution, residuals = system.ode.solution, system.ode.residuals
-    symbols = casadi.vertcat(system.dae.constant_symbols, residuals.symbols)
-    definitions, found = SX(solution.definitions), brims(system)
+
+def _symbols(system: System) -> SX:
+    return casadi.vertcat(system.dae.constant_symbols, system.ode.residuals.symbols)
+
+
+def _with_valves_ajar(system: System, solution: Solution) -> Solution:
+    """A valve in a loop never quite shuts: between two that are shut, any pressure would do."""
+    symbols, names = _symbols(system), (quantity.name for quantity in system.flat.quantities)
+    slots = {system.slot(name) for name in names if name.endswith(".opening")}
+    in_loops = [system.constant_count + c for loop in solution.loops for c in loop.columns]
+    laws = [row for loop in solution.loops for row in loop.rows]
+    openings = pick(symbols, sorted(s for s in slots - {*in_loops} if system.high[s] == 1))
+    if not (laws and slots and holds(pick(system.ode.residuals.exact, laws), openings).any()):
+        return solution
+    ajar = openings + AJAR * (1 - openings)
+    return replace(
+        solution,
+        definitions=substitute(solution.definitions, openings, ajar),
+        implicit=substitute(solution.implicit, openings, ajar),
+    )
+
+
+def _with_soft_brims(system: System, solution: Solution, moment: float) -> Solution:
+    """A level meets its brim with the time constant `moment`, and not by a jump in its rate."""
+    symbols, definitions, found = _symbols(system), SX(solution.definitions), brims(system)
     for brim in found:
         column = brim.spill - system.constant_count
         if column not in solution.defined or brim.height >= system.constant_count:
@@ -98,7 +126,4 @@ def with_soft_brims(system: System, moment: float) -> System:
         room = full[brim.V] / height * (symbols[brim.height] - symbols[brim.h])
         excess = substitute(definitions[row], symbols[brim.height], -np.inf)
         definitions[row] = casadi.fmax(excess - room / moment, 0)
-    if not found:
-        return system
-    ode = emit(residuals, replace(solution, definitions=definitions))
-    return System(replace(system.compiled, ode=ode), system.state_names, system.interface)
+    return replace(solution, definitions=definitions) if found else solution

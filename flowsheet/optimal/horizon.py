@@ -11,7 +11,7 @@ from scipy import sparse
 from flowsheet.compiler.symbolic import Floats
 from flowsheet.optimal.collocation import Collocation, Program, entries
 from flowsheet.optimal.dynamics import TIME
-from flowsheet.optimal.ipopt import Goal, Ipopt
+from flowsheet.optimal.ipopt import LARGE, Goal, Ipopt
 from flowsheet.optimal.mesh import Mesh
 from flowsheet.optimal.quadratic import Ranges
 from flowsheet.optimal.sqp import GaussNewton, by_descent
@@ -21,6 +21,7 @@ from flowsheet.optimal.transition import Transition, simulated
 PENALTY = 1e5  # for a limit of size one, beside a cost of size one
 # A state can hardly be moved early in the first step, and to try would throw the inputs about.
 FORGIVEN = 1e-4
+CLEARANCE = 1e-3  # from the plant's own limits, past which a prediction's error would stop the run
 PATIENCE = 5  # steps from one search for a way off a plateau to the next
 
 
@@ -98,6 +99,9 @@ class Horizon:
 
         own, is_own = len(margins), np.arange(len(limited)) >= len(aims.limits)
         floor = np.r_[[term.low for term in aims.limits], np.zeros(own)] / self._limit_sizes
+        usual = dynamics.rows(dynamics.nodes(dynamics.args[None]), dynamics.args)[0, limited]
+        clearance = np.clip(np.nan_to_num(usual) / self._limit_sizes, 0, CLEARANCE)
+        floor += clearance * (is_own & ~dynamics.can_jump[limited - first])
         ceiling = (
             np.r_[[term.high for term in aims.limits], np.full(own, np.inf)] / self._limit_sizes
         )
@@ -213,12 +217,15 @@ class Horizon:
         descends_first = warm is not None and (self.aims.cost or self._dynamics.has_switches)
         if descends_first and (found := by_descent(program, goal, guess)):
             yield found.w
+        is_large = self._dynamics.unknown_count >= LARGE
+        if is_large and (found := by_descent(program, goal, self.held(now, simulate=True))):
+            yield found.w
         for start in [guess] if warm is None else [guess, self.held(now)]:
             if (near := self._ipopt.solve(goal, start, soft=True)).is_optimal:
                 yield near.w
             if self._dynamics.has_switches and (found := by_descent(program, goal, near.w)):
                 yield found.w
-        if found := by_descent(program, goal, self.held(now, simulate=True)):
+        if not is_large and (found := by_descent(program, goal, self.held(now, simulate=True))):
             yield found.w
 
     def moves(self, w: Floats, now: Situation) -> Floats:

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import signal
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import casadi
@@ -35,6 +38,7 @@ WARM = {
 }
 UNDERSHOOT = 1e-3  # how far a polynomial may pass a limit that the state itself never would
 MISSED = 1e-7
+LARGE = 20  # unknowns at a node, from which IPOPT's factors fill in
 
 
 class Goal(NamedTuple):
@@ -129,7 +133,7 @@ class Ipopt:
         rows = goal.limited(program.evaluate(w, goal.p)[program.size :])
         slacks = np.nan_to_num(ranges.misses(rows)[kept][np.r_[below, above]])
         low, high = barriers
-        with interruptible():
+        with pulse.holding_ctrl_c(), interruptible():
             found = solver(
                 x0=np.r_[w, slacks],
                 p=np.r_[
@@ -224,12 +228,33 @@ class _Pulse(casadi.Callback):  # type: ignore[misc]
         super().__init__()
         self._pulse = pulse
         self._raised: BaseException | None = None
+        self._held: list[Callable[[], Any]] = []
         self.construct("pulse", {})
 
     def raise_any(self) -> None:
         raised, self._raised = self._raised, None
         if raised is not None:
             raise raised
+
+    @contextmanager
+    def holding_ctrl_c(self) -> Iterator[None]:
+        """Keep an interrupt for the next iteration: within one, CasADi would print a warning."""
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        handler, held = signal.getsignal(signal.SIGINT), self._held
+        try:
+            if callable(handler):
+                signal.signal(signal.SIGINT, lambda *call: held.append(lambda: handler(*call)))
+            yield
+        finally:
+            if callable(handler):
+                signal.signal(signal.SIGINT, handler)
+        self._deliver()
+
+    def _deliver(self) -> None:
+        while self._held:
+            self._held.pop()()
 
     def get_n_in(self) -> int:
         return int(casadi.nlpsol_n_out())
@@ -240,6 +265,7 @@ class _Pulse(casadi.Callback):  # type: ignore[misc]
     def eval(self, _: Any) -> list[int]:
         try:
             self._pulse()
+            self._deliver()
         except BaseException as error:  # IPOPT would print it, and take it for its own failure
             self._raised = error
             return [1]

@@ -175,7 +175,8 @@ class MPC(Tabulated):
         if horizon is None or horizon.grid.lags is not lags:
             dynamics = transition.dynamics
             jumps = dynamics.can_jump[[term.row for term in aims.limits]].any()
-            step = step_mesh(self.dt, dynamics.lags(self._first), DEGREE, sliver=bool(jumps))
+            sliver = bool(jumps) or dynamics.has_surges
+            step = step_mesh(self.dt, dynamics.lags(self._first), DEGREE, sliver=sliver)
             horizon = Horizon(aims, transition, step.split(2**self._level), lags)
             self._horizons[self._level] = horizon
         return horizon
@@ -268,6 +269,7 @@ class MPC(Tabulated):
             f"At t = {now.args[0]:.8g} s the MPC found no optimum, so it "
             f"{'follows its last plan' if last else 'holds the inputs'} for {listing(over.names)}. "
             "Check that the plant's readings are ones that its model can run from."
+            + self._transition.dynamics.advice
         )
         return last, over.within_reach(move[None], before, self.dt)[0]
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
+from flowsheet.measures import Restatement, restated
 from flowsheet.show.axes import plain
 from flowsheet.show.tables import MOST_ROWS, Cell, Grid, Page, Tabulated, number
 from flowsheet.simulation.signals import Table
@@ -35,6 +36,7 @@ class Plan(Tabulated):
     _limits: tuple[tuple[str, float, float], ...]  # names, with the ranges to draw
     active_limits: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    _measure: str = ""  # the objective's, if it has one that can be restated
 
     @property
     def inputs(self) -> dict[str, Table]:
@@ -43,7 +45,10 @@ class Plan(Tabulated):
 
     def to(self, *measures: str) -> Plan:
         """The plan with its run, table and plot restated in these measures."""
-        return replace(self, run=self.run.to(*measures))
+        in_si = Restatement().scale(self._measure)
+        own = [text for text in measures if Restatement((text,)).scale(self._measure) != in_si]
+        others = [text for text in measures if text not in own]  # the run may have none like `own`
+        return replace(self, run=restated(self.run.to(*others), *measures))
 
     def to_pandas(self) -> pd.DataFrame:
         """A column for each input, and a row for each move, indexed by the time it is made."""
@@ -85,7 +90,10 @@ class Plan(Tabulated):
                 rows.append(row)
         span = f"{number(run.t[-1])} {run._restatement.time.label}"
         moves = f"{len(self._times)} moves" if len(self._times) > 1 else "1 move"
-        title = f"{self._title} {number(self.objective)} in SI, by {moves} in {span}"
+        scale = run._restatement.scale(self._measure)
+        value = number(self.objective * scale.factor + scale.offset)
+        amount = f"{value} {scale.label if self._measure else 'in SI'}".strip()
+        title = f"{self._title} {amount}, by {moves} in {span}"
         grid = Grid(title, ["", "name", "first", "last", "least", "most", "measure"], rows)
         return Page(
             [grid, f"Active limits: {', '.join(self.active_limits) or 'none'}.", *self.notes]

@@ -13,7 +13,7 @@ from flowsheet.errors import SolveError
 from flowsheet.language.quantity import amount
 from flowsheet.optimal.collocation import Collocation, Program, entries
 from flowsheet.optimal.dynamics import LENGTH, TIME, Sizes
-from flowsheet.optimal.ipopt import MISSED, Goal, Ipopt, Outcome
+from flowsheet.optimal.ipopt import LARGE, MISSED, Goal, Ipopt, Outcome
 from flowsheet.optimal.mesh import Mesh
 from flowsheet.optimal.quadratic import Ranges
 from flowsheet.optimal.run_task import Course, RunTask
@@ -116,7 +116,7 @@ class RunProgram:
         unstable run.
         """
         dynamics = self._task.dynamics
-        if self._count <= (400 if dynamics.has_switches or dynamics.unknown_count >= 20 else 12):
+        if self._count <= (400 if dynamics.has_switches or dynamics.unknown_count >= LARGE else 12):
             return ["descent", "ipopt", "descent"]
         return ["ipopt", "descent"]
 

@@ -116,6 +116,7 @@ class Search:
         raise SolveError(
             "No optimum was found. Check that the objective cannot improve without end, and give "
             "each input in `over` a range. A start in `values` that is nearer the answer may help."
+            + task.dynamics.advice
         )
 
     def _before_running_away(self, trials: list[Sighting]) -> int:

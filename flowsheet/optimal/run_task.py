@@ -126,7 +126,7 @@ class RunTask:
     def mesh(self, end: float, shares: Any = ()) -> Mesh:
         """With an edge at each break, and at some shares of the end time."""
         edges = self.breaks(end)[0]
-        slivers = edges + SLIVER * end if self._jumps.any() else edges
+        slivers = edges + SLIVER * end if self._jumps.any() or self.dynamics.has_surges else edges
         return Mesh(distinct(np.r_[edges, slivers, np.multiply(shares, end)], end), 3)
 
     def run(self, course: Course, t: Any = None) -> Trajectory:

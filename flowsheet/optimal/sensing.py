@@ -7,12 +7,16 @@ from typing import Any
 import numpy as np
 
 from flowsheet.compiler.symbolic import Floats
-from flowsheet.errors import ModelError, listing
+from flowsheet.errors import ModelError, listing, warn
+from flowsheet.language.quantity import amount
 from flowsheet.numeric.start import require_constant
 from flowsheet.numeric.system import System
 from flowsheet.optimal.estimator import Estimator
 from flowsheet.optimal.readings import readings
+from flowsheet.optimal.sizes import usual_sizes
 from flowsheet.optimal.terms import Manipulated
+
+NOISE = 0.1  # of a state's size: how far an honest reading may be past a limit
 
 
 class Sensing:
@@ -34,6 +38,10 @@ class Sensing:
             name: system.slot(name) + 1 for name in (*over.names, *self._disturbances, *self._loads)
         }
         self.places = np.array([*self._places.values()], dtype=np.intp)
+        slots = system.slots_at(system.states)
+        noise = NOISE * usual_sizes(system, system.defaults)[system.states]
+        noise[[system.measures[slot] == "K" for slot in slots]] = 0
+        self._least, self._most = system.low[slots] - noise, system.high[slots] + noise
 
     def reset(self) -> None:
         """Put the estimator back."""
@@ -65,6 +73,14 @@ class Sensing:
                 "are not measured, give it an `estimator`."
             )
         args[system.states] = [*states.values()]
+        if (
+            is_absurd := (args[system.states] < self._least) | (args[system.states] > self._most)
+        ).any():
+            name = system.state_names[int(is_absurd.argmax())]
+            warn(
+                f"The MPC reads `{name}` = {amount(states[name], system.measure(name))}, which is "
+                "well beyond its limits. Check the sensor. A number with no measure is in SI."
+            )
         return args, bias
 
     def _refuse_misfit(self, estimator: Estimator, dt: float) -> None:

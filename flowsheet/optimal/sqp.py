@@ -106,7 +106,9 @@ class _Run:
 
     def moved(self, step: Floats) -> _Run | None:
         assert self._linear is not None
-        guess = self.w + np.concatenate([self._linear.response @ step, step])
+        # The slopes would lead a loop across its switch, so Newton's method is left to it.
+        follows = not self._program.collocation.dynamics.has_switched_loops
+        guess = self.w + np.concatenate([follows * self._linear.response @ step, step])
         return self.near(self._program, self._goal, guess)
 
     def model(self, multipliers: Floats) -> Quadratic | None:

@@ -5,7 +5,21 @@ from functools import cache
 from plants import Sketchpad, alone, line
 
 from flowsheet import Equation, der
-from units import CSTR, PID, Feed, Heater, Liquid, Noise, Product, Pump, Tank, Valve
+from units import (
+    CSTR,
+    PID,
+    CentrifugalPump,
+    CheckValve,
+    Feed,
+    Heater,
+    Liquid,
+    Noise,
+    Pipe,
+    Product,
+    Pump,
+    Tank,
+    Valve,
+)
 
 
 def ode(rates, *, inputs=None, parameters=None, disturbances=(), **starts):
@@ -44,6 +58,29 @@ def tank(pumped=False):
     vessel = Tank("tank", water, area=2, h0=0.5, height=2, g=10)
     out = Pump("out", water, F=0.005) if pumped else Valve("out", water, Cv=1e-4, opening=0.5)
     return line(supply, fill, vessel, out, Product("drain", water)).compile(), vessel
+
+
+@cache
+def pumped_line(controlled=False):
+    """5 L/s run into 1 m², which a pump empties through a check valve and a control valve."""
+    water = Liquid("water", density=1000)
+    vessel, valve = Tank("tank", water, area=1, h0=1), Valve("valve", water, Kv=40, opening=0.6)
+    pump = CentrifugalPump("pump", water, head=13, F_max=0.02)
+    check = CheckValve("check", water, Kv=200)
+    plant = line(Feed("feed", water, F=0.005), vessel, pump, check, valve, Product("drain", water))
+    if controlled:
+        pid = PID("LC", vessel.h, setpoint=1, gain=-2, bias=0.6, low=0, high=1)
+        plant.drive(valve.opening, plant.add(pid).output)
+    return plant.compile()
+
+
+@cache
+def long_line():
+    """5 L/s flow from 2 bar through a valve and a pipe. To shut the valve would part the column."""
+    water = Liquid("water", density=1000)
+    pipe = Pipe("pipe", water, length=30, diameter=0.08, friction=0.02, F0=0.005)
+    ends = Feed("feed", water, p=2e5), Tank("tank", water, area=1, h0=1, outlets=0)
+    return line(ends[0], Valve("valve", water, Cv=4e-5, opening=0.4), pipe, ends[1]).compile()
 
 
 def heater_plant():

@@ -1,12 +1,13 @@
 import pickle
 import signal
+import threading
 
 import numpy as np
 import pytest
 from casadi import exp, if_else
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from optimal_plants import cart, heated, heater_plant, lag, ode, tank
+from optimal_plants import cart, heated, heater_plant, lag, long_line, ode, pumped_line, tank
 from plants import digits, line, sketched
 from pytest import approx
 
@@ -64,6 +65,14 @@ def test_park_and_ramirez_fed_batch():
     options = {"over": {s.u: (0, 2)}, "maximize": s.a * s.V}
     assert model.optimize_run(15, moves=15, **options).objective == digits("32.2866")
     assert 32.682 <= model.optimize_run(15, moves=150, **options).objective < 32.7
+
+
+def test_least_time():
+    model, s = cart()
+    ends = {s.s: 300, s.v: 0}
+    plan = model.optimize_run((1, 100), over={s.u: (-2, 1)}, minimize=TIME, final=ends, moves=30)
+    assert plan.objective == approx(30)
+    assert "is 0.5 min, by" in repr(plan.to("min"))
 
 
 def test_least_time_with_a_speed_limit():
@@ -168,6 +177,20 @@ def test_a_flow_is_limited_from_the_instant_of_each_move():
         moves=1,
     )
     assert plan.objective == approx((0.5**0.5 - 0.5**0.5 * 0.01 * 50 / 4) ** 2, rel=1e-6)
+
+
+def test_a_valve_may_shut_behind_a_check_valve():
+    with pytest.raises(SolveError, match=r"`valve.opening` ≥ 0.*nearest has `tank.h` = 1.5 m"):
+        pumped_line().optimize_run(
+            100, over={"valve.opening": (0, 1)}, minimize="tank.h", final={"tank.h": 2}, moves=2
+        )
+
+
+def test_a_valve_closes_no_further_than_the_surge_allows():
+    plan = long_line().optimize_run(
+        10, over={"valve.opening": (0.1, 1)}, minimize="tank.h", moves=1
+    )
+    assert plan.to_pandas().iloc[0, 0] == approx(0.005 / (4e-5 * 2e5**0.5), rel=1e-5)
 
 
 def test_a_tank_may_spill():
@@ -321,7 +344,8 @@ def test_a_plan_prints_plots_restates_and_keeps(tmp_path):
     save(tmp_path / "plan", shown := plan.to("min", "kW", "degC"))
     for copy in shown, load(tmp_path / "plan"), pickle.loads(pickle.dumps(shown)):
         assert copy.to_pandas().iloc[0, 0] == approx(20 / (1 - np.exp(-0.6)), rel=1e-5)
-        assert "1 move in 2 min" in repr(copy) and copy.active_limits == plan.active_limits
+        assert "is 21.85 degC, by 1 move in 2 min" in repr(copy)
+        assert copy.active_limits == plan.active_limits
     dashed = [line for ax in shown.plot().axes for line in ax.lines if line.get_linestyle() == "--"]
     assert [line.get_ydata()[0] for line in dashed] == approx([22.85])
 
@@ -342,3 +366,13 @@ def test_a_solve_shows_progress_and_stops_on_ctrl_c(monkeypatch, capfd):
         model.optimize_run(1, over={s.u: (0, 1)}, maximize=s.s)
     assert 0 < reached[0] < reached[1] < reached[-1] == reached[2] < 1
     assert capfd.readouterr() == ("", "")
+
+
+def test_ctrl_c_within_an_iteration_prints_nothing(monkeypatch, capfd):
+    timer = threading.Timer(0.02, signal.raise_signal, [signal.SIGINT])
+    bar = type("Bar", (progress.Progress,), {"reach": lambda *_: timer.ident or timer.start()})
+    monkeypatch.setattr("flowsheet.optimal.best_run.Progress", bar)
+    (model, s), handler = cart(), signal.getsignal(signal.SIGINT)
+    with pytest.raises(KeyboardInterrupt):
+        model.optimize_run(1, over={s.u: (0, 1)}, maximize=s.s, moves=500)
+    assert capfd.readouterr() == ("", "") and signal.getsignal(signal.SIGINT) is handler

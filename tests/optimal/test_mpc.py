@@ -5,14 +5,25 @@ import pytest
 from casadi import sqrt
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from optimal_plants import heated, heater_plant, lag, ode, tank
-from plants import digits
+from optimal_plants import heated, heater_plant, lag, long_line, ode, pumped_line, tank
+from plants import Sketchpad, alone, digits
 from pytest import approx
 from scipy.optimize import lsq_linear
 
 from benchmarks import mpc as race
 from examples import column_a, cstr_control
-from flowsheet import FlowsheetWarning, ModelError, Step, delay, integral, load, save
+from flowsheet import (
+    Equation,
+    FlowsheetWarning,
+    Limit,
+    ModelError,
+    Step,
+    delay,
+    der,
+    integral,
+    load,
+    save,
+)
 from flowsheet.optimal.sqp import GaussNewton
 from units import DeadTime, OnOff
 
@@ -139,6 +150,49 @@ def test_a_pump_is_not_left_to_run_a_tank_dry():
     mpc = model.mpc(dt=20, horizon=6, track={"out.F": "15 L/s"}, over={"out.F": (0, "20 L/s")})
     run = model.simulate(600, controller=mpc)
     assert run.final["out.F"] == approx(0.005, rel=0.02) and run.final[vessel.h] < 0.01
+
+
+def test_a_target_beyond_the_plants_own_limit_does_not_stop_the_run():
+    def relations(s):
+        return [
+            Equation("rate", der(s.x), s.u - s.x**3),
+            Limit("floor", s.x - 0.5, "it is too low"),
+        ]
+
+    model = alone(Sketchpad(relations, inputs={"u": 1}, x=1)).compile()
+    mpc = model.mpc(dt=0.5, horizon=4, track={"u.x": 0}, over={"u.u": (-2, 2)})
+    assert 0.5 < model.simulate(5, controller=mpc).final["u.x"] < 0.505
+
+
+@pytest.mark.parametrize("name", ["valve.opening", "LC.setpoint"])
+def test_a_valve_may_shut_behind_a_check_valve(name):
+    model, ends = pumped_line(name == "LC.setpoint"), (0, 1 if name == "valve.opening" else 3)
+    estimator = model.estimator(dt=10, measured={"tank.h": 0.01})
+    mpc = model.mpc(
+        dt=10,
+        horizon=3,
+        track={"tank.h": 2},
+        over={name: ends},
+        weights={name: 1e-6},
+        estimator=estimator,
+    )
+    assert model.simulate(30, controller=mpc).final["tank.h"] == approx(1 + 0.005 * 30)
+
+
+def test_a_valve_closes_no_further_than_the_surge_allows():
+    model = long_line()
+    mpc = model.mpc(dt=10, horizon=3, track={"tank.h": 0}, over={"valve.opening": (0.1, 1)})
+    assert mpc.step(model.evaluate())["valve.opening"] == approx(
+        0.005 / (4e-5 * 2e5**0.5), rel=1e-5
+    )
+
+
+def test_a_reading_that_cannot_be_true_draws_a_warning():
+    model, vessel = tank()
+    mpc = model.mpc(dt=20, horizon=2, track={vessel.h: 1}, over={"fill.opening": (0, 1)})
+    mpc.step({vessel.h: -0.001})
+    with pytest.warns(FlowsheetWarning, match=r"reads `tank.h` = -4 m"):
+        mpc.step({vessel.h: -4})
 
 
 def test_a_tank_that_spills_is_brought_down_though_no_slope_shows_the_way():

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import builtins
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from scipy.sparse import csr_array
@@ -135,12 +136,12 @@ def _build_bubble(fields: Fields) -> BubblePoint:
 
 def _plan_fields(plan: Plan) -> Fields:
     course = {"t": plan._times, "moves": plan._moves, "title": plan._title, "limits": plan._limits}
-    return _read(plan, "objective run active_limits notes") | course
+    return _read(plan, "objective run active_limits notes") | course | {"measure": plan._measure}
 
 
 def _build_plan(fields: Fields) -> Plan:
     keys = "objective", "run", "t", "moves", "title", "limits", "active_limits", "notes"
-    return Plan(*(fields[key] for key in keys))
+    return replace(Plan(*(fields[key] for key in keys)), _measure=fields.get("measure", ""))
 
 
 def _build_prediction(fields: Fields) -> Prediction:

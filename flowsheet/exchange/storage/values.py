@@ -56,6 +56,8 @@ USUAL_ADVICE = (
 )
 ADVICE = {
     "Flowsheet": "Save its model, `plant.compile()`.",
+    "MPC": "Save its model or its `.plan`, and build it again from the model.",
+    "Estimator": "Save its model and its `.point`, and build it again with that as `start`.",
     "SX": "Give the symbol's name, such as 'tank.h', in its place.",
     **dict.fromkeys(
         ["DataFrame", "Series"], "Save the result that it came from, or its `.to_dict()`."

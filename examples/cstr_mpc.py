@@ -50,7 +50,11 @@ def main() -> None:
     _, axes = plt.subplots(2, 2, sharex=True, sharey="row", figsize=(8, 5), layout="constrained")
     for (top, bottom), (name, run) in zip(axes.T, runs.items(), strict=True):
         shown = run.to(*MEASURES)
-        print(f"\nUnder the {name}:\n{shown.performance('reactor.T', 350)}")
+        error, is_early = shown["reactor.T"] - 350, shown.t < 2
+        print(
+            f"\nThe {name} overshoots by {error[is_early].max():.2f} K at the start, and the "
+            f"warmer feed moves the reactor by {error[~is_early].max():.2f} K."
+        )
         shown.plot("reactor.T", ax=top)
         shown.plot("coolant.T", ax=bottom)
         top.set_title(f"{name}: the feed warms by 8 K at 2 min", fontsize="medium")

@@ -12,7 +12,7 @@ from flowsheet.errors import SolveError, listing, warn
 from flowsheet.language.quantity import amount
 from flowsheet.measures.convert import ABSOLUTE
 from flowsheet.optimal.mesh import Mesh, distinct
-from flowsheet.optimal.plan import Plan
+from flowsheet.optimal.plan import Plan, drawn
 from flowsheet.optimal.run_program import Answer, Setting
 from flowsheet.optimal.run_starts import Search
 from flowsheet.optimal.run_task import RunTask, Sighting
@@ -74,17 +74,14 @@ def best_run(task: RunTask) -> Plan:
     # Whether an expression in kelvins or pascals takes the offset of °C or of barg is not known.
     measure = task.objective.measure
     is_doubtful = measure in ABSOLUTE and not task.system.knows(task.objective.name)
+    ends = [term._replace(low=-np.inf, high=np.inf) for term in task.final]
     return Plan(
         float(objective),
         task.run(course),
         course.times,
         dict(zip(task.over.names, course.moves.T.copy(), strict=True)),
         f"Best run of {name}: the {kind} `{task.objective.name}` is",
-        tuple(
-            (t.name, t.low, t.high)
-            for t in (*task.over.terms, *task.path)
-            if task.system.knows(t.name)
-        ),
+        drawn(task.system, [task.objective, *ends, *task.over.terms, *task.path]),
         verdict.active_limits,
         tuple(notes),
         "" if is_doubtful else measure,

@@ -20,7 +20,7 @@ from flowsheet.optimal.estimator import Estimator
 from flowsheet.optimal.events import refuse_events
 from flowsheet.optimal.horizon import Aims, Horizon, Situation
 from flowsheet.optimal.ipopt import Goal
-from flowsheet.optimal.plan import Plan
+from flowsheet.optimal.plan import Plan, drawn
 from flowsheet.optimal.prediction import DEGREE, Prediction
 from flowsheet.optimal.sensing import Sensing
 from flowsheet.optimal.sizes import input_sizes
@@ -83,6 +83,7 @@ class MPC(Tabulated):
         dynamics = Dynamics(system, args, inputs.places, terms, self.dt / 100, "mpc", inputs)
         refuse_events(system, self._sensing.places, "mpc")
         self._first = args = dynamics.args
+        self._sensing.compare_values(args, dynamics.constants)
         sizes = input_sizes(system, args, inputs, steps * self.dt)
         self._aims = Aims(steps, moves, inputs, sizes, tracking.terms, limits, cost)
         stirred = args.copy()
@@ -156,15 +157,17 @@ class MPC(Tabulated):
         active, missed = horizon.limits_met(w, goal)
         notes = [*self.notes, *(f"{limit} cannot be kept." for limit in missed)]
         notes += [f"No plan has been found in the {age * self.dt:g} s since this one."] * bool(age)
+        aimed = [
+            term if np.ptp(targets) else term._replace(low=targets[0])
+            for term, targets in zip(aims.tracked, now.targets.T.tolist(), strict=True)
+        ]
         return Plan(
             goal.cost(program.evaluate(w, goal.p)[program.size :]) * now.unit,
             Prediction.through(system, np.vstack([first, rows]), over.places),
             np.linspace(0, aims.moves * self.dt, aims.moves, endpoint=False),
             dict(zip(over.names, moves.T, strict=True)),
             f"Plan of {system.flat.sketch.name} at t = {now.args[0]:.8g} s: the cost is",
-            tuple(
-                (t.name, t.low, t.high) for t in (*over.terms, *aims.limits) if system.knows(t.name)
-            ),
+            drawn(system, [*aimed, *over.terms, *aims.limits]),
             (*over.touched(moves, now.args[over.places], self.dt, 1e-6 * aims.inputs), *active),
             tuple(notes),
         )

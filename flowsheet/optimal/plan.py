@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,14 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+    from flowsheet.numeric.system import System
+    from flowsheet.optimal.terms import Term
+
+
+def drawn(system: System, terms: Iterable[Term]) -> tuple[tuple[str, float, float], ...]:
+    """Those that a run has by name, with their ranges."""
+    return tuple((term.name, term.low, term.high) for term in terms if system.knows(term.name))
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -58,14 +66,11 @@ class Plan(Tabulated):
         return pd.DataFrame({name: self._shown(name, x) for name, x in self._moves.items()}, times)
 
     def plot(self, *keys: Any, ax: Axes | Sequence[Axes] | None = None) -> Figure:
-        """Plot some quantities, or else the outputs, what is limited and the inputs.
+        """Plot some quantities, or else the outputs, what is aimed at or limited, and the inputs.
 
-        The limits are dashed.
+        The limits and the constant targets are dashed.
         """
-        system = self.run._system
-        limited = [name for name, *_ in self._limits if name not in self._moves]
-        usual = dict.fromkeys([*system.interface.outputs, *limited, *self._moves])
-        figure = self.run.plot(*(keys or usual), ax=ax)
+        figure = self.run.plot(*(keys or [*self._outputs, *self._moves]), ax=ax)
         for panel in figure.axes if ax is None else np.ravel(np.array(ax, dtype=object)):
             colours = {line.get_label(): line.get_color() for line in panel.lines}
             bottom, top = panel.get_ylim()
@@ -79,11 +84,17 @@ class Plan(Tabulated):
                         )
         return figure
 
+    @property
+    def _outputs(self) -> list[str]:
+        """What was asked about, ahead of the model's outputs unless it is one of them."""
+        outputs = self.run._system.interface.outputs
+        asked = [name for name, *_ in self._limits if name not in outputs]
+        return [name for name in dict.fromkeys([*asked, *outputs]) if name not in self._moves]
+
     def _table(self) -> Page:
         """The objective, where the inputs and outputs begin and end, and the active limits."""
         run, rows = self.run, []
-        outputs = [name for name in run._system.interface.outputs if name not in self._moves]
-        for role, names in ("input", self._moves), ("output", outputs[:MOST_ROWS]):
+        for role, names in ("input", self._moves), ("output", self._outputs[:MOST_ROWS]):
             for name in names:
                 x = self._shown(name, self._moves[name]) if role == "input" else run[name]
                 row: list[Cell] = [role, name, x[0], x[-1], x.min(), x.max(), run.measure(name)]

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from flowsheet.compiler.symbolic import Floats
+from flowsheet.compiler.symbolic import Floats, Indices
 from flowsheet.errors import ModelError, listing, warn
 from flowsheet.language.quantity import amount
 from flowsheet.numeric.start import require_constant
@@ -47,6 +47,26 @@ class Sensing:
         """Put the estimator back."""
         if self._estimator is not None:
             self._estimator.reset()
+
+    def compare_values(self, args: Floats, used: Indices) -> None:
+        """Warn of the constants `used` that the estimator has otherwise, as after a fit."""
+        if self._estimator is None:
+            return
+        system, other, differing = self._system, self._estimator._system, []
+        for place in np.setdiff1d(used, np.r_[self.places, system.held]).tolist():
+            if (
+                other.knows(name := system.name(place - 1))
+                and (slot := other.slot(name)) < other.constant_count
+            ):
+                theirs = self._estimator._first[slot + 1]
+                if not np.isclose(args[place], theirs, rtol=1e-9, atol=0):
+                    differing.append(name)
+        if differing:
+            warn(
+                f"The MPC and its estimator have different values of {listing(differing)}, which "
+                "leaves an offset. Give both the same `values`. A `Point` as the estimator's "
+                "`start` brings its own."
+            )
 
     def read(self, point: Any, last: Floats, is_first: bool) -> tuple[Floats, Floats]:
         """The arguments, of which what is not given stays as it was; and each input's bias."""

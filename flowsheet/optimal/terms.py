@@ -63,14 +63,12 @@ class Terms:
         for symbol, integrand, _ in placeholders(expression):
             if symbol.name() == INTEGRAL:
                 self.integrands.append(self._adopt(integrand, f"An integrand in {where.lower()}"))
-                self.integrals.append(SX.sym(f"integral({self.integrands[-1]})"))
+                self.integrals.append(SX.sym(f"integral({_written(self.integrands[-1])})"))
                 expression = substitute(expression, symbol, self.integrals[-1])
         if mine := self.integrals[own:]:
             expression = substitute(expression, HIDDEN, 0)
         self.outputs.append(adopt(system.flat, expression, where, mine))
-        name = str(self.outputs[-1])
-        if self.outputs[-1].op() in (casadi.OP_ADD, casadi.OP_SUB, casadi.OP_MUL, casadi.OP_DIV):
-            name = name[1:-1] if name.startswith("(") else name
+        name = _written(self.outputs[-1])
         return Term(name, self._measure(self.outputs[-1]), len(self.outputs) - 1)
 
     def limits(self, given: Mapping[Any, Any] | None, argument: str) -> list[Term]:
@@ -105,6 +103,13 @@ class Terms:
             before, after = evaluated(expression, stack(symbols), [point, point + shift])
             return f"delta_{measure}" if np.allclose(before, after) else measure
         return measure
+
+
+def _written(expression: SX) -> str:
+    """Without the brackets that CasADi puts round the whole."""
+    text = str(expression)
+    is_infix = expression.op() in (casadi.OP_ADD, casadi.OP_SUB, casadi.OP_MUL, casadi.OP_DIV)
+    return text[1:-1] if is_infix and text.startswith("(") else text
 
 
 def _described(expression: SX, known: Mapping[int, str]) -> str:

@@ -117,6 +117,25 @@ def test_an_estimated_load_leaves_no_offset_behind_a_dead_time(load, window):
     assert (run.final[pot.T], run.final[heater.Q]) == approx((310, 4800 * 23), rel=2e-5)
 
 
+def test_values_that_only_it_or_its_estimator_has_draw_a_warning():
+    model, s = lag()
+    options = {"dt": 1, "horizon": 2, "track": {s.x: 1}, "over": {s.u: (0, 1)}}
+    fitted = {s.gain: 2, s.u: 0.5}
+    estimator = model.estimator(dt=1, measured={s.x: 0.1}, start=model.steady_state(fitted))
+    model.mpc(estimator=estimator, values={s.gain: 2}, **options)
+    with pytest.warns(FlowsheetWarning, match="different values of `u.gain`, which"):
+        model.mpc(estimator=estimator, **options)
+
+
+def test_its_plan_shows_what_it_tracks():
+    model, _ = tank()
+    mpc = model.mpc(dt=20, horizon=3, track={"out.F": 0.004}, over={"out.opening": (0, 1)})
+    mpc.step(model.evaluate())
+    lines = mpc.plan.to("L/s").plot().axes[0].lines
+    assert lines[0].get_label() == "out.F" and lines[1].get_ydata()[0] == approx(4)
+    assert "out.F" in repr(mpc.plan)
+
+
 def test_a_dead_time_that_follows_the_input():
     model, s = ode(lambda s: [delay(s.x, 2 / s.u) * -0.2 + s.u - s.x], inputs={"u": 1}, x=0)
     mpc = model.mpc(dt=1, horizon=8, track={s.x: 0.5}, over={s.u: (0.3, 2)})

@@ -9,6 +9,7 @@ from functools import cached_property
 from itertools import count
 from typing import Any
 
+import casadi
 import numpy as np
 from casadi import OP_IF_ELSE_ZERO, SX, depends_on, is_equal
 
@@ -17,7 +18,7 @@ from flowsheet.compiler.graphs import components
 from flowsheet.compiler.labels import Label, Labels, spelled
 from flowsheet.compiler.positions import Positions
 from flowsheet.compiler.symbolic import Indices, held_by, nodes, stack, substitute
-from flowsheet.errors import ModelError, unknown_name
+from flowsheet.errors import ModelError, unknown_name, warn
 from flowsheet.language.expressions import EVERY, HIDDEN, as_expression, unpack_placeholder
 from flowsheet.language.formulas import SUFFIX
 from flowsheet.language.network import check_drivable
@@ -26,6 +27,7 @@ from flowsheet.language.relations import Balance, Caution, Doubt, Equation, Limi
 from flowsheet.language.unit import Alike, Shared, declarations
 
 ZERO, ONE = ~0, ~1  # the references to the first two compounds
+TRUTHS = {getattr(casadi, f"OP_{name}") for name in ("LT", "LE", "EQ", "NE", "NOT", "AND", "OR")}
 
 
 class Ledger:
@@ -208,6 +210,11 @@ class Ledger:
         elif isinstance(relation, When):
             self._event(Label(name, owner, reason=str(relation.says)), relation)
         elif isinstance(relation, Limit):
+            if isinstance(margin := relation.margin, SX) and _is_truth(margin):
+                warn(
+                    f"The limit `{name}` never acts: it is given a condition, which cannot fall "
+                    "below zero. Give its margin, as `h - 0.5` keeps `h` above 0.5."
+                )
             self.note("margins", Label(name, owner, kind, relation.reason), relation.margin)
         elif isinstance(relation, Caution):
             self.note("cautions", Label(name, owner, reason=relation.reason), relation.condition)
@@ -327,6 +334,10 @@ class Equalities:
         ledger = self._ledger
         holdups = [ledger.symbols[k] if k >= 0 else ledger.compounds[~k] for k in self._holdups]
         return {self._group[k] for k in held_by(stack(holdups), ledger.where)}
+
+
+def _is_truth(expression: SX) -> bool:
+    return bool(expression.is_scalar(True)) and expression.op() in TRUTHS
 
 
 def placeholders(expressions: SX) -> list[tuple[SX, SX, SX]]:

@@ -210,11 +210,9 @@ def _adopted(system: System, point: Point, constants: dict[int, float], journal:
     args = starts.initial(system, known | constants, strict=False, journal=journal)
     # Guessed states, such as a filter's, already agree with the point; the others make the fit.
     missing = np.setdiff1d(missing, system.guessed)
-    journal.note("hints", args, kept, missing)
-    if len(missing) and not starts.fit(system, args, kept, missing):
+    if len(missing) and not starts.noted_fit(system, args, kept, missing, journal, "hints"):
         for slot, value in kept.items():
-            journal.note("hints", args, {slot: value}, missing)
-            starts.fit(system, args, {slot: value}, missing)
+            starts.noted_fit(system, args, {slot: value}, missing, journal, "hints")
     journal.note("settle", args)
     starts.settle(system, args)
     return args

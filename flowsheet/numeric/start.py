@@ -18,10 +18,12 @@ from flowsheet.numeric.inertia import running_start
 from flowsheet.numeric.journal import Journal
 from flowsheet.numeric.kernel import RowSubset
 from flowsheet.numeric.newton import attempt, newton
+from flowsheet.numeric.plateau import off_plateau
 from flowsheet.numeric.resolution import bands, usual_widths
 from flowsheet.numeric.system import System
 
 AGREEMENT = 1e-6  # how closely a given start value must match what the constraints make of it
+MOST_TRIED = 10  # states that are each moved far, to leave a plateau
 
 
 def read(system: System, given: Mapping[Any, Any] | None, argument: str) -> dict[int, float]:
@@ -48,8 +50,10 @@ def items(given: Any, argument: str) -> Iterable[tuple[Any, Any]]:
     if given is None:
         return ()
     if not hasattr(given, "items"):
+        shown = repr(given) if len(repr(given)) < 80 else f"a `{type(given).__name__}`"
+        advice = " Give its `.values`." if isinstance(getattr(given, "values", 0), Mapping) else ""
         raise ModelError(
-            f"`{argument}` maps names to values, as in {{'tank.h': 1}}, but is {given!r}."
+            f"`{argument}` maps names to values, as in {{'tank.h': 1}}, but is {shown}.{advice}"
         )
     return list(given.items())
 
@@ -96,9 +100,7 @@ def initial(
     journal = Journal() if journal is None else journal
 
     def fitted(kind: str, wanted: Mapping[int, float], movable: Indices) -> bool:
-        if wanted:
-            journal.note(kind, args, wanted, movable)
-        return fit(system, args, wanted, movable)
+        return noted_fit(system, args, wanted, movable, journal, kind)
 
     for slot, value in given.items():
         if system.position[slot]:
@@ -154,6 +156,40 @@ def initial(
         journal.note("check", args, computed | standing)
         _refuse_contradictions(system, args, computed | standing)
     return args
+
+
+def noted_fit(
+    system: System,
+    args: Floats,
+    wanted: Mapping[int, float],
+    movable: Indices,
+    journal: Journal,
+    kind: str,
+) -> bool:
+    """`fit`, as a stage of a start. One value is also sought beyond a plateau."""
+    if not wanted:
+        return True
+    journal.note(kind, args, wanted, movable)
+    if (is_met := fit(system, args, wanted, movable)) or len(wanted) > 1:
+        return is_met
+    _, targets, felt = fit_equations(system, wanted, movable)
+
+    def gap(trial: Floats) -> float:
+        settle(system, trial)
+        return float(system.slot_function(wanted)(trial)[0] - targets[0])
+
+    search = system.search(np.intersect1d(movable, felt)[:MOST_TRIED], args)
+    if (found := off_plateau(gap, args, search)) is None:
+        return False
+    trial, (place, value) = args.copy(), found
+    trial[place] = value
+    lifted = trial.copy()
+    if not fit(system, trial, wanted, movable):  # the sign changed at a jump
+        return False
+    journal.note("hints", args, {int(system.slots_at(np.array([place]))[0]): value}, [place])
+    journal.note(kind, lifted, wanted, movable)
+    args[:] = trial
+    return True
 
 
 def fit(

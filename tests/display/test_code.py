@@ -25,6 +25,8 @@ OCTAVE = shutil.which("octave-cli")
 needs_octave = pytest.mark.skipif(OCTAVE is None, reason="There is no Octave on the PATH.")
 
 REFUSED = {
+    "cstr_mpc": "jump at the events `noise.draw`",
+    "heater_fit": "the dead time in `line.delayed`",
     "fed_batch": "the sampling of `TC.latest`",
     "water_network": "jump at the events `switch.on` and `switch.off`",
     "wood_berry": "the dead time in `column.delayed`",

@@ -125,15 +125,15 @@ def test_a_start_given_as_a_computed_quantity_is_kept(tmp_path):
         assert fmu.start({"tank.h": 1})["tank.V"] == 2
 
 
-def test_a_loop_is_closed_without_a_bump_at_any_gain(tmp_path):
+@pytest.mark.parametrize("limits", [{}, {"low": 2.5}])
+def test_a_loop_is_closed_without_a_bump_at_any_gain(limits, tmp_path):
     def plant(is_closed):
         flowsheet = Flowsheet("lag")
         lag = Sketchpad(lambda s: [Equation("lag", der(s.x), s.u - s.x)], inputs={"u": 3}, x=0)
         flowsheet.add(lag)
         if is_closed:
-            flowsheet.drive(
-                lag.u, flowsheet.add(u.PID("pid", lag.x, setpoint=4, gain=1, Ti=1)).output
-            )
+            pid = u.PID("pid", lag.x, setpoint=4, gain=1, Ti=1, **limits)
+            flowsheet.drive(lag.u, flowsheet.add(pid).output)
         return flowsheet.compile()
 
     with exported(plant(True), tmp_path, start=plant(False).steady_state()) as fmu:

@@ -24,7 +24,7 @@ from plants import Sketchpad, alone, line, sketched
 from pytest import approx
 from scipy.optimize import brentq
 
-from flowsheet import Data, Equation, Experiment, When, der
+from flowsheet import Data, Equation, Experiment, ModelError, When, der
 from units import CSTR, PID, Arrhenius, Batch, Feed, Liquid, Product, Reaction, Sampler
 
 
@@ -35,6 +35,12 @@ def test_boxbod_has_its_certified_values_from_anywhere(first):
     assert fit.errors == approx({"u.b1": 12.354515176, "u.b2": 0.10455993237}, rel=1e-5)
     assert fit.rss == approx(1168.0088766, rel=1e-8)
     assert (fit.undetermined, fit.notes) == ((), ())
+
+
+def test_a_fit_given_in_place_of_its_values():
+    model = rise()
+    with pytest.raises(ModelError, match=r"but is a `Fit`\. Give its `\.values`\.$"):
+        model.evaluate(model.fit(BOD, free=BOTH))
 
 
 def test_the_cracking_of_gas_oil():

@@ -14,6 +14,7 @@ from flowsheet import (
     Equation,
     Flowsheet,
     FlowsheetWarning,
+    Limit,
     ModelError,
     Pulse,
     Ramp,
@@ -338,3 +339,12 @@ def test_a_measure_that_is_not_si():
 
 def test_check_never_raises():
     assert "has no units" in Flowsheet("empty").check().problems[0]
+
+
+def test_a_limit_that_is_given_a_condition_says_that_it_never_acts():
+    def relations(s):
+        yield Equation("fall", der(s.x), -1)
+        yield Limit("floor", s.x > 0.5, "it is too low.")
+
+    with pytest.warns(FlowsheetWarning, match=r"`u\.floor` never acts.*Give its margin"):
+        sketched(relations, x=1).compile()

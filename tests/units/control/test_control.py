@@ -114,6 +114,14 @@ def test_a_loop_starts_with_no_bump(read):
     assert off_target["heater.Q"][[0, -1]] == approx([1e6, 1.2e6], rel=1e-5)
 
 
+@pytest.mark.parametrize("dt", [None, 2])
+@pytest.mark.parametrize("bias", [0, 9e6])
+def test_a_bias_beyond_the_limits_makes_no_bump(bias, dt):
+    model = controlled(gain=1e5, Ti=100, low=1.19e6, high=1.21e6, bias=bias, dt=dt)
+    run = model.simulate(20, start=heated()[0].compile().steady_state())
+    assert run["heater.Q"] == approx(1.2e6)
+
+
 @pytest.mark.parametrize(("setpoint", "Q"), [(360, 2e6), (280, 0)])
 def test_a_set_point_out_of_reach_saturates_and_opens_the_loop(setpoint, Q):
     model = controlled(gain=1e5, Ti=50, Tt=25, low=0, high="2 MW")

@@ -5,6 +5,7 @@
 
 static const double MOST_NOISE = 0.01; /* of a state's size, that rounding may excuse */
 static const double MAGNIFIED = 1000;  /* rounding, so that it is surely seen */
+static const double SLIGHT = 4;        /* for a pressure drop so small that more would swamp it */
 
 /* A culture that is washing out has no scale but its own size, from which it may grow back. */
 static double absolute_tolerance(const fs_run *run, int i)
@@ -63,10 +64,13 @@ void allow_for_rounding(fs_run *run)
     /* Noise grows with the rounding, also at a corner. A jump does not, and is no excuse. */
     scatter_rates(run, MAGNIFIED * MAGNIFIED * DBL_EPSILON, run->increments);
     scatter_rates(run, MAGNIFIED * DBL_EPSILON, run->residuals);
+    scatter_rates(run, SLIGHT * DBL_EPSILON, run->other_increments);
     for (int i = 0; i < run->states; i++) {
-        double *f = run->residuals[i];
+        double *f = run->residuals[i], *slight = run->other_increments[i];
         bool is_noise = largest_stage(run->increments[i]) > 20 * largest_stage(f);
-        EACH_LANE(lane) f[lane] = is_noise ? f[lane] / MAGNIFIED : 0;
+        bool is_swamped = largest_stage(f) > 20 * largest_stage(slight);
+        EACH_LANE(lane)
+            f[lane] = is_noise ? f[lane] / MAGNIFIED : is_swamped * slight[lane] / SLIGHT;
         run->vector[i] = (Triple){{f[0], f[1]}, {f[2], f[3]}, f[4]};
         run->rate_noise[i] = larger(largest_stage(f), 0.8 * run->rate_noise[i]);
     }

@@ -36,10 +36,10 @@ def test_a_page(page, tmp_path, monkeypatch, capsys):
         assert (page.parent / target).exists(), target
 
 
-def test_the_readme_lists_every_page():
-    readme = (ROOT / "README.md").read_text(encoding="utf-8")
-    paths = [page.relative_to(ROOT).as_posix() for page in PAGES[1:]]
-    assert [path for path in paths if f"]({path})" not in readme] == []
+def test_the_contents_list_every_page():
+    contents = (ROOT / "docs/README.md").read_text(encoding="utf-8")
+    paths = [page.relative_to(ROOT / "docs").as_posix() for page in PAGES[1:]]
+    assert [path for path in paths if f"]({path})" not in contents] == ["README.md"]
 
 
 def test_the_reference_names_all_that_is_public():

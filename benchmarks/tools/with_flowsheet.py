@@ -13,7 +13,7 @@ from examples.cascade import build
 from flowsheet import Flowsheet, Model, Point, Sine
 from units import CSTR, PID, DeadTime, Feed, Heater, Liquid, OnOff, Product, Sensor, Tank, Valve
 
-SOLVER = "Rodas5P"
+SOLVER = "Radau IIA"
 
 
 def thermostat(p: plants.Thermostat) -> Solvers:

@@ -417,7 +417,7 @@ def test_wrong_paths(path):
     for call in lambda p: save(p, 1), load:
         with pytest.raises(ModelError, match="is not a file"):
             call(path.parent)
-        with pytest.raises(ModelError, match="No such file"):
+        with pytest.raises(ModelError, match=r"No such file|not found|cannot find"):
             call(path / "deeper")
         with pytest.raises(ModelError, match=r"name of a file, but it is a `Model`"):
             call(lag().compile())

@@ -1,5 +1,6 @@
 """Text files as people, spreadsheets, loggers and historians save them."""
 
+import re
 from datetime import datetime, timedelta
 
 import numpy as np
@@ -178,6 +179,11 @@ FORMS = [
 ]
 
 
+def stamped(moment, form):
+    """Field by field, since `strftime` on Windows takes only its code page's characters."""
+    return re.sub("%.", lambda field: moment.strftime(field[0]), form)
+
+
 @settings(max_examples=60)
 @given(
     start=st.datetimes(datetime(1995, 1, 1), datetime(2060, 1, 1)),
@@ -190,7 +196,7 @@ def test_what_is_written_is_read(read, start, steps, values, form, marks):
     times = np.cumsum([0, *steps]).tolist()
     separator, decimal = marks
     rows = [
-        ((start + timedelta(seconds=t)).strftime(form), repr(x).replace(".", decimal))
+        (stamped(start + timedelta(seconds=t), form), repr(x).replace(".", decimal))
         for t, x in zip(times, values, strict=False)
     ]
     lines = [separator.join(f'"{c}"' if separator in c else c for c in row) for row in rows]

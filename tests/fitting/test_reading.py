@@ -176,6 +176,7 @@ FORMS = [
     *("%d/%m/%y %H:%M:%S", "%m/%d/%Y %I:%M:%S %p", "%d-%b-%y %H:%M:%S", "%b %d, %Y %I:%M:%S %p"),
     *("%a %b %d %H:%M:%S %Y", "%A, %d %B %Y %H:%M:%S", "%Y%m%d_%H%M%S", "%Y%m%d%H%M%S"),
     *("%Y年%m月%d日 %H:%M:%S", "%d.%m.%Y %H.%M.%S", "%H:%M:%S %d/%m/%Y", "%d%b%Y:%H:%M:%S"),
+    *("%d%b%y:%H:%M:%S", "%d/%b/%Y:%H:%M:%S +0100"),
 ]
 
 
@@ -184,12 +185,12 @@ def stamped(moment, form):
     return re.sub("%.", lambda field: moment.strftime(field[0]), form)
 
 
-@settings(max_examples=60)
+@pytest.mark.parametrize("form", FORMS)
+@settings(max_examples=6)
 @given(
     start=st.datetimes(datetime(1995, 1, 1), datetime(2060, 1, 1)),
     steps=st.lists(st.integers(1, 200_000), min_size=1, max_size=4),
     values=st.lists(st.floats(-900, 1e30), min_size=5, max_size=5),
-    form=st.sampled_from(FORMS),
     marks=st.sampled_from([",.", ";,", ";.", "\t,", "\t.", ",,"]),
 )
 def test_what_is_written_is_read(read, start, steps, values, form, marks):

@@ -36,6 +36,8 @@ _DOTTED_CLOCK = re.compile(
 _PACKED_CLOCK = re.compile(
     r"(?<=^\d{8}[ T_-])(?P<h>\d\d)(?P<m>\d\d)(?:(?P<s>\d\d)(?:[.,](?P<f>\d+))?)?"
 )
+# SAS and web servers join the year to the clock with a colon: 01JAN2026:08:30:00.
+_JOINED_YEAR = re.compile(r"(\d[-/]?[A-Za-z]{3}[-/]?\d\d(?:\d\d)?):(?=\d\d?:\d\d)")
 _OFFSET = re.compile(r" ?(?:UTC|GMT)?(?P<sign>[-+])(?P<h>\d\d?)(?::?(?P<m>\d\d))?(?: [A-Z]{3,4})?$")
 _HALF_DAY = re.compile(r"(?<![^\W\d])(?:([ap])\.? ?m\b\.?)|(午前|上午|오전)|(午後|下午|오후)", re.I)
 _DAYS = re.compile(r"(\d+) ?(?:days?|d),? *\+?")
@@ -93,6 +95,7 @@ def stamp(text: str) -> Stamp | None:
     if len(text) > _LONGEST or not re.search("[0-9]", text):
         return None
     rest = re.sub(r"""^[\['"#]|[\]'"#]$""", " ", text).rstrip()
+    rest = _JOINED_YEAR.sub(r"\1 ", rest)
     clock: dict[str, Span] = {}
     half_day, zone, offset = "", None, None
     if found := _CLOCK.search(rest) or _PACKED_CLOCK.search(rest) or _DOTTED_CLOCK.search(rest):

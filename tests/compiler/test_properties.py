@@ -113,7 +113,10 @@ def test_a_random_plant_is_right_or_is_refused_by_name(seed):
     assume(all(point[name] > 1e-6 for name in point if name.endswith(".h")))
     for name, left, right, size in original_residuals(plant, model, point):
         assert left == approx(right, rel=1e-6, abs=1e-6 * size + 1e-10), name
-    A = model.linearize(point).A
+    with warnings.catch_warnings(record=True) as corners:
+        warnings.simplefilter("always", FlowsheetWarning)
+        A = model.linearize(point).A
+    assume(not corners)  # where it says that there is no one slope to compare with
     for column, name in enumerate(model.states):
         step = 1e-5 * states[name]
         up, down = (
@@ -211,6 +214,7 @@ def network(seed):
 def test_networks_conserve_and_stay_within_what_is_put_in(seed):
     model, inputs, tanks = network(seed)
     run = model.simulate(1000, inputs=inputs)
+    assume(max(run[f"{tank}.h"].max() for tank in tanks) > 1e-6)  # or there is only rounding
     audit = run.balances()
     for balance, name in ("volume", None), ("species[salt]", "c[salt]"), ("energy", "T"):
         terms = [audit[f"{tank}.{balance}"] for tank in tanks]

@@ -210,16 +210,18 @@ def network(seed):
 @settings(max_examples=15)
 @given(seeds)
 @seed_example(9194)  # an empty tank whose valve opens late
+@seed_example(358)  # empty tanks that fill and drain through the same ports
 @seed_example(7116)  # levels of a centimetre that come to rest together
 def test_networks_conserve_and_stay_within_what_is_put_in(seed):
     model, inputs, tanks = network(seed)
     run = model.simulate(1000, inputs=inputs)
-    assume(max(run[f"{tank}.h"].max() for tank in tanks) > 1e-6)  # or there is only rounding
+    fullest = run.at(run.t[sum(run[f"{tank}.V"] for tank in tanks).argmax()])
+    assume(max(fullest[f"{tank}.h"] for tank in tanks) > 1e-6)  # or there is only rounding
     audit = run.balances()
     for balance, name in ("volume", None), ("species[salt]", "c[salt]"), ("energy", "T"):
         terms = [audit[f"{tank}.{balance}"] for tank in tanks]
         size = max(abs(t[term]) for t in terms for term in ("change", "inflow", "outflow"))
-        size += sum(run.at(0).balance(f"{tank}.{balance}").holdup for tank in tanks)
+        size += sum(fullest.balance(f"{tank}.{balance}").holdup for tank in tanks)
         assert sum(abs(t.error) for t in terms) <= 1e-6 * size
         if name:
             given = [run[f"{unit}.{name}"][0] for unit in ("feed", "sea", *tanks)]

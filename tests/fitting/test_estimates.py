@@ -28,7 +28,9 @@ from flowsheet import Data, Equation, Experiment, ModelError, When, der
 from units import CSTR, PID, Arrhenius, Batch, Feed, Liquid, Product, Reaction, Sampler
 
 
-@pytest.mark.parametrize("first", [(1, 1), (100, 0.75), (172.5, 110.9), (0, 0), (1e5, 1e-6)])
+@pytest.mark.parametrize(
+    "first", [(1, 1), (100, 0.75), (172.5, 110.9), (0, 0), (1e5, 1e-6), (-100, 1)]
+)
 def test_boxbod_has_its_certified_values_from_anywhere(first):
     fit = rise().fit(BOD, free=BOTH, values=dict(zip(BOTH, first, strict=True)))
     assert fit.values == approx({"u.b1": 213.80940889, "u.b2": 0.54723748542}, rel=1e-6)
@@ -290,7 +292,7 @@ def test_of_several_steady_states_a_row_is_on_the_one_that_was_measured():
 def test_exact_data_give_back_their_values_at_any_scale(size, pace, miss1, miss2, sign):
     b1, b2 = sign * 10**size, 10**pace
     t = np.linspace(0, 4 / b2, 9)
-    first = {"u.b1": 10 ** (size + miss1), "u.b2": b2 * 10**miss2}
+    first = {"u.b1": b1 * 10**miss1, "u.b2": b2 * 10**miss2}
     fit = rise().fit(Data(t, {"u.y": risen(t, b1, b2)}), free=BOTH, values=first)
     assert fit.values == approx({"u.b1": b1, "u.b2": b2}, rel=1e-6)
     assert fit.notes == ()

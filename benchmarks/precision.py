@@ -11,8 +11,9 @@ from benchmarks.problem import Floats
 from benchmarks.report import duration, table
 from benchmarks.timing import best_times
 from benchmarks.tools import builder
+from benchmarks.tools.with_flowsheet import SOLVER
 
-CURVES = [("flowsheet", "Radau IIA", "o"), ("CasADi", "CVODES", "s"), ("SciPy", "Radau", "^")]
+CURVES = [("flowsheet", SOLVER, "o"), ("CasADi", "CVODES", "s"), ("SciPy", "Radau", "^")]
 TOLERANCES = 10.0 ** -np.arange(3, 12)
 ERRORS = [1e-4, 1e-6, 1e-8]  # at which the table reads the curves
 

@@ -14,10 +14,9 @@ from flowsheet.linear.stability import is_stable
 from flowsheet.numeric.limits import Limits
 from flowsheet.numeric.matrices import factor, finite
 from flowsheet.numeric.newton import SearchSpace, attempt, newton
-from flowsheet.numeric.resolution import search_space
 from flowsheet.numeric.start import switch_held
 from flowsheet.numeric.system import System
-from flowsheet.steady.equations import is_isolated, steady_equations, steady_unknowns, violation
+from flowsheet.steady.equations import is_isolated, steady_equations, steady_search, violation
 from flowsheet.steady.solve import initial_guess, search_steady_state
 
 FAR = 0.03  # a measured state so far from the steady one may be on another branch
@@ -92,9 +91,9 @@ class Rest:
         start, guessed = initial_guess(system, {**self._values, **parameters}, self._guess)
         args = search_steady_state(system, start, guessed)
         # Where a plant has a family of steady states, its start picks one, and no reading does.
-        if is_isolated(equations, args, search_space(system, steady_unknowns(system), args)):
+        if is_isolated(equations, args, steady_search(system, args)):
             args = args if len(guessed) else self._as_measured(args)
-            search = search_space(system, steady_unknowns(system), args)
+            search = steady_search(system, args)
             self._anchor = self._anchor or (args.copy(), search)
         return args
 

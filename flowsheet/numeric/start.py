@@ -50,7 +50,7 @@ def items(given: Any, argument: str) -> Iterable[tuple[Any, Any]]:
     if given is None:
         return ()
     if not hasattr(given, "items"):
-        shown = repr(given) if len(repr(given)) < 80 else f"a `{type(given).__name__}`"
+        shown = text if len(text := repr(given)) < 80 else f"a `{type(given).__name__}`"
         advice = " Give its `.values`." if isinstance(getattr(given, "values", 0), Mapping) else ""
         raise ModelError(
             f"`{argument}` maps names to values, as in {{'tank.h': 1}}, but is {shown}.{advice}"

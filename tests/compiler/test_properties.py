@@ -114,7 +114,7 @@ def test_a_random_plant_is_right_or_is_refused_by_name(seed):
     for name, left, right, size in original_residuals(plant, model, point):
         assert left == approx(right, rel=1e-6, abs=1e-6 * size + 1e-10), name
     with warnings.catch_warnings(record=True) as corners:
-        warnings.simplefilter("always", FlowsheetWarning)
+        warnings.filterwarnings("always", ".*which the linear model misses", FlowsheetWarning)
         A = model.linearize(point).A
     assume(not corners)  # where it says that there is no one slope to compare with
     for column, name in enumerate(model.states):

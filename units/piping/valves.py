@@ -54,9 +54,10 @@ class Valve(RatedValve):
 
     A datasheet rates a valve with water, by IEC 60534. `Kv` is the m³/h that pass at a drop of
     1 bar. The US Cv is the gallons a minute at 1 psi, and is written `Cv="12 gpm/psi^0.5"`. Give
-    either as it is printed, with no correction for density: the valve allows for that. The
-    parameter `Cv` is then the rating for water, in `values=` too, and `water_density` is
-    1000 kg/m³. A plain `Cv` is the textbooks', in m³/s/√Pa, and holds for the liquid at hand.
+    either as it is printed: the valve allows for the liquid's density, so if you correct it for
+    density by hand, stop. The parameter `Cv` is then the rating for water, in `values=` too, and
+    `water_density` is 1000 kg/m³. A plain `Cv` is the textbooks', in m³/s/√Pa, and holds for
+    the liquid at hand.
 
     The law is exact where |Δp| > 0.01 Pa. Inside that band a cubic keeps its slope finite.
 
